@@ -1,0 +1,13 @@
+"""The errors and warnings that users meet."""
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and what to change."""
+
+
+class NoSolutionError(InputError):
+    """The objective has no minimum for this covariance and penalty."""
+
+
+class DataWarning(UserWarning):
+    """The result was computed, but something about the data or the choice needs a look."""
