@@ -1,0 +1,7 @@
+"""From samples to a covariance whose entries are computed on demand."""
+
+from invcov._covariance.base import Covariance, DenseCovariance
+from invcov._covariance.definite import repair
+from invcov._covariance.samples import Samples, prepare
+
+__all__ = ["Covariance", "DenseCovariance", "Samples", "prepare", "repair"]

@@ -1,0 +1,72 @@
+"""Kendall's tau-b, mapped to the correlation of a Gaussian copula."""
+
+import numpy as np
+
+from invcov._covariance.base import PairByPair
+from invcov._covariance.ranks import level_codes
+from invcov._jit import kernel, subroutine
+from invcov._types import Floats, Indices
+
+
+class Kendall(PairByPair):
+    """sin(πτ/2), in O(n log n) for each pair, on the samples that it shares."""
+
+    def __init__(self, series: Floats) -> None:
+        self._codes = level_codes(series)
+        self._order = np.argsort(self._codes, axis=1).astype(np.int32)
+        self._depths = np.frexp(np.maximum(self._codes.max(axis=1), 1))[1]  # bit lengths
+        self.diagonal = np.ones(len(series))
+
+    def _correlate(self, first: Indices, second: Indices) -> Floats:
+        taus = np.empty(len(first))
+        _fill_taus(self._codes, self._order, self._depths, first, second, taus)
+        return np.sin(np.pi / 2 * taus)
+
+
+@kernel
+def _fill_taus(
+    codes: Indices, order: Indices, depths: Indices, first: Indices, second: Indices, taus: Floats
+) -> None:
+    n = codes.shape[1]
+    x, y = np.empty(n, np.int32), np.empty(n, np.int32)
+    tree = np.empty(4 * n + 4, np.int32)
+    for pair in range(len(first)):
+        i, j = first[pair], second[pair]
+        shared = 0
+        for sample in order[i]:
+            x[shared], y[shared] = codes[i, sample], codes[j, sample]
+            shared += (x[shared] >= 0) & (y[shared] >= 0)
+        taus[pair] = _tau(x[:shared], y[:shared], tree, depths[j])
+
+
+@subroutine
+def _tau(x: Indices, y: Indices, tree: Indices, depth: int) -> float:
+    """Tau-b of codes sorted by x.
+
+    `tree` is a binary heap that counts the y values met so far, with a leaf for each code.
+    On the way up from a leaf, left siblings hold the smaller values and right siblings the
+    larger. Every walk has the same length, so no branch is mispredicted.
+    """
+    leaves = 1 << depth
+    for node in range(2 * leaves):
+        tree[node] = 0
+    balance = untied_x = start = 0
+    while start < len(x):
+        stop = start + 1
+        while stop < len(x) and x[stop] == x[start]:
+            stop += 1
+        # A run of equal x is compared with earlier runs only, and then joins them.
+        for k in range(start, stop):
+            for level in range(depth):
+                node = (leaves + y[k]) >> level
+                balance += tree[np.uint64(node ^ 1)] * (2 * (node & 1) - 1)
+        for k in range(start, stop):
+            for level in range(depth):
+                tree[np.uint64((leaves + y[k]) >> level)] += 1
+        untied_x += start * (stop - start)
+        start = stop
+    untied_y = below = 0
+    for node in range(leaves, 2 * leaves):
+        untied_y += below * tree[node]
+        below += tree[node]
+    return balance / np.sqrt(float(untied_x) * untied_y) if untied_x and untied_y else 0.0

@@ -1,0 +1,77 @@
+"""Which columns are ordinal, and the correlation matrix of a mix of both sorts."""
+
+import numpy as np
+
+from invcov._covariance.base import PairByPair, over_pairs
+from invcov._covariance.pearson import pearson
+from invcov._covariance.polychoric import polychoric
+from invcov._covariance.polyserial import polyserial
+from invcov._covariance.ranks import level_codes
+from invcov._covariance.wording import named
+from invcov._types import Floats, Indices, Mask
+
+_MOST_LEVELS = 7
+_MOST_DECLARED_LEVELS = 20
+
+
+def find_ordinal(series: Floats, ordered: Mask) -> Mask:
+    """Variables with few distinct values; `ordered` marks those declared to be categories."""
+    levels = level_codes(series).max(axis=1) + 1
+    missing = np.isnan(series)
+    whole = (missing | (series == np.round(series))).all(axis=1)
+    # In a handful of samples a continuous variable has few values too, but they do not repeat.
+    repeating = (~missing).sum(axis=1) >= 2 * levels
+    return np.where(
+        ordered, levels <= _MOST_DECLARED_LEVELS, (levels <= _MOST_LEVELS) & (whole | repeating)
+    )
+
+
+def ordinal_notice(names: list[str], ordinal: Mask) -> str:
+    """Say which columns were taken as ordinal."""
+    if ordinal.all():
+        return "Every column was taken as ordinal."
+    if ordinal.any():
+        return (
+            f"Taken as ordinal: {named(names, ordinal)}. "
+            f"Taken as continuous: {named(names, ~ordinal)}."
+        )
+    return (
+        "No column was taken as ordinal, so the correlations are Pearson's. An ordinal column "
+        f"has at most {_MOST_LEVELS} distinct values, or {_MOST_DECLARED_LEVELS} if it is an "
+        "ordered categorical."
+    )
+
+
+class MixedCorrelation(PairByPair):
+    """Polychoric, polyserial or Pearson, as two, one or none of a pair are ordinal."""
+
+    def __init__(self, series: Floats, ordinal: Mask) -> None:
+        self._series = series
+        self._ordinal = ordinal
+        self._linear = pearson(series)
+        self._codes = level_codes(series)
+        self._levels = max(2, int(self._codes[ordinal].max()) + 1)
+        self.diagonal = np.ones(len(series))
+
+    def _correlate(self, first: Indices, second: Indices) -> Floats:
+        swap = self._ordinal[first] & ~self._ordinal[second]
+        first, second = np.where(swap, second, first), np.where(swap, first, second)
+        n_ordinal = self._ordinal[first].astype(int) + self._ordinal[second]
+        elements = self._series.shape[1] + (self._levels + 1) ** 2
+        correlations = np.empty(len(first))
+        for count, estimator in enumerate([self._pearson, self._polyserial, self._polychoric]):
+            chosen = n_ordinal == count
+            correlations[chosen] = over_pairs(estimator, first[chosen], second[chosen], elements)
+        return correlations
+
+    def _pearson(self, first: Indices, second: Indices) -> Floats:
+        # Pairs come in the order of a tile, so one small matrix product covers a batch.
+        rows, down = np.unique(first, return_inverse=True)
+        columns, across = np.unique(second, return_inverse=True)
+        return self._linear.tile(rows, columns)[down, across]
+
+    def _polyserial(self, continuous: Indices, ordinal: Indices) -> Floats:
+        return polyserial(self._series[continuous], self._codes[ordinal], self._levels)
+
+    def _polychoric(self, first: Indices, second: Indices) -> Floats:
+        return polychoric(self._codes[first], self._codes[second], self._levels)

@@ -1,0 +1,134 @@
+"""Pearson correlation, on complete data and under pairwise deletion.
+
+Here and in the other estimators, `series` has one variable a row and NaN for missing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from invcov._covariance.base import Covariance, FactoredCovariance, batches, over_pairs
+from invcov._types import Floats, Indices, Mask
+
+# Below this share of the sum of squares, a variance from raw moments has lost four digits.
+_CANCELLATION = 1e-4
+
+
+class Scaling(NamedTuple):
+    """Each variable's mean, as `origin + shift`, and its standard deviation (divisor n).
+
+    The origin is an observed value. It is kept apart because subtracting it is exact
+    under a large offset, while the mean itself would be rounded.
+    """
+
+    origin: Floats
+    shift: Floats
+    deviation: Floats
+
+    def apply(self, series: Floats) -> Floats:
+        """Standard scores, with 0 for missing values and for variables that do not vary."""
+        scores = series - self.origin[:, None]
+        scores -= self.shift[:, None]
+        scores /= np.where(self.deviation > 0, self.deviation, np.inf)[:, None]
+        scores[np.isnan(scores)] = 0.0
+        return scores
+
+
+def measure(series: Floats) -> Scaling:
+    """The deviation is exactly 0 for a constant variable, and for one never observed."""
+    missing = np.isnan(series)
+    counts = np.maximum(series.shape[1] - missing.sum(axis=1), 1)
+    origin = np.fmin.reduce(series, axis=1)
+    work = series - origin[:, None]
+    work[missing] = 0.0
+    # Squares are taken within [-1, 1], so that no choice of units overflows.
+    span = work.max(axis=1)
+    work /= np.where(span > 0, span, 1.0)[:, None]
+    mean = work.sum(axis=1) / counts
+    work -= mean[:, None]
+    work[missing] = 0.0
+    return Scaling(origin, mean * span, np.sqrt(np.vecdot(work, work) / counts) * span)
+
+
+def pearson(series: Floats, units: Floats | None = None) -> Covariance:
+    """The correlation matrix, or the covariance that has `units` as standard deviations."""
+    units = np.ones(len(series)) if units is None else units
+    if np.isnan(series).any():
+        return PairwisePearson(series, units)
+    scaling = measure(series)
+    factor = scaling.apply(series)
+    factor *= (units / np.sqrt(series.shape[1]))[:, None]
+    constant = np.flatnonzero(scaling.deviation == 0)
+    if len(constant) > series.shape[1]:
+        return _WithConstants(factor, units**2)
+    if len(constant):
+        # A column of its own gives a constant variable a variance and no correlation.
+        own = np.zeros((len(series), len(constant)))
+        own[constant, np.arange(len(constant))] = units[constant]
+        factor = np.hstack([factor, own])
+    return FactoredCovariance(factor, units**2)
+
+
+class _WithConstants(Covariance):
+    """Z @ Z.T off the diagonal, for when an exact factor would be much wider than the data."""
+
+    may_be_indefinite = False
+
+    def __init__(self, factor: Floats, diagonal: Floats) -> None:
+        self._product = FactoredCovariance(factor, diagonal)
+        self.diagonal = diagonal
+
+    def _entries(self, rows: Indices, columns: Indices) -> Floats:
+        return self._product._entries(rows, columns)
+
+
+class PairwisePearson(Covariance):
+    """Each correlation comes from the samples in which both variables are observed."""
+
+    def __init__(self, series: Floats, units: Floats) -> None:
+        self._series = series
+        self._scores = measure(series).apply(series)
+        self._observed = (~np.isnan(series)).astype(np.float64)
+        self._units = units
+        self.diagonal = units**2
+
+    def _entries(self, rows: Indices, columns: Indices) -> Floats:
+        tile = np.empty((len(rows), len(columns)))
+        for band in batches(len(rows), min(len(columns), 4096)):
+            tile[band] = self._correlations(rows[band], columns)
+        tile *= self._units[rows, None]
+        tile *= self._units[columns]
+        return tile
+
+    def _correlations(self, rows: Indices, columns: Indices) -> Floats:
+        x, has_x = self._scores[rows], self._observed[rows]
+        y, has_y = self._scores[columns], self._observed[columns]
+        counts = np.maximum(has_x @ has_y.T, 1)
+        sum_x, sum_y = x @ has_y.T, has_x @ y.T
+        squares_x, squares_y = x**2 @ has_y.T, has_x @ (y**2).T
+        spread_x, spread_y = squares_x - sum_x**2 / counts, squares_y - sum_y**2 / counts
+        accurate = (spread_x > _CANCELLATION * squares_x) & (spread_y > _CANCELLATION * squares_y)
+        tile = x @ y.T - sum_x * sum_y / counts
+        tile /= np.sqrt(np.where(accurate, spread_x * spread_y, 1.0))
+        down, across = np.nonzero(~accurate)
+        tile[down, across] = pearson_of_pairs(self._series, rows[down], columns[across])
+        return np.clip(tile, -1, 1, out=tile)
+
+
+def on_shared_samples(series: Floats, first: Indices, second: Indices) -> tuple[Floats, Floats]:
+    """The two variables of each pair, both missing wherever either is."""
+    x, y = series[first], series[second]
+    unshared: Mask = np.isnan(x) | np.isnan(y)
+    x[unshared] = y[unshared] = np.nan
+    return x, y
+
+
+def pearson_of_pairs(series: Floats, first: Indices, second: Indices) -> Floats:
+    """The correlation of each pair, centred on its own samples; 0 where there is none."""
+
+    def correlate(first: Indices, second: Indices) -> Floats:
+        x, y = on_shared_samples(series, first, second)
+        counts = np.maximum((~np.isnan(x)).sum(axis=1), 1)
+        return np.vecdot(measure(x).apply(x), measure(y).apply(y)) / counts
+
+    return over_pairs(correlate, first, second, series.shape[1])

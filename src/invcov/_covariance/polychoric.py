@@ -1,0 +1,87 @@
+"""The two-step polychoric correlation of two ordinal variables."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri, owens_t
+
+from invcov._covariance.likelihood import maximise
+from invcov._covariance.ranks import level_counts
+from invcov._types import Floats, Indices, Mask
+
+_FAR = 9.0  # No float64 probability tells this threshold from infinity.
+_SMALLEST_PROBABILITY = 1e-14  # Cells are differences of numbers near 1.
+
+
+def polychoric(x: Indices, y: Indices, levels: int) -> Floats:
+    """One correlation for each row of the level codes x and y; 0 where there is none."""
+    cells = np.where((x >= 0) & (y >= 0), x * levels + y, -1)
+    tables = level_counts(cells, levels**2).reshape(-1, levels, levels).astype(np.float64)
+    varies = (tables.any(axis=1).sum(axis=1) > 1) & (tables.any(axis=2).sum(axis=1) > 1)
+    correlations = np.zeros(len(tables))
+    correlations[varies] = _fit(tables[varies])
+    return correlations
+
+
+def thresholds(counts: Floats | Indices) -> Floats:
+    """The normal quantiles that cut out these counts, from -inf to inf, for each row."""
+    cumulative = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0)))
+    return ndtri(cumulative / cumulative[:, -1:])
+
+
+def _fit(tables: Floats) -> Floats:
+    h = _finite_and_nonzero(thresholds(tables.sum(axis=2)))[:, :, None]
+    k = _finite_and_nonzero(thresholds(tables.sum(axis=1)))[:, None, :]
+    concordant, discordant = _concordant(tables), _concordant(tables[:, :, ::-1])
+    tables = _soften(tables, (concordant == 0) | (discordant == 0))
+    shares = tables / tables.sum(axis=(1, 2), keepdims=True)
+
+    def slope(rho: Floats, which: Indices) -> Floats:
+        corners = h[which], k[which], rho[:, None, None]
+        probability = _per_cell(_bivariate_cdf(*corners))
+        # The derivative of the distribution function in rho is the density (Plackett).
+        change = _per_cell(_bivariate_density(*corners))
+        probability[probability < _SMALLEST_PROBABILITY] = np.nan
+        seen = shares[which]
+        return np.where(seen > 0, seen * change / probability, 0.0).sum(axis=(1, 2))
+
+    gamma = (concordant - discordant) / (concordant + discordant)
+    return maximise(slope, 0.9 * gamma)
+
+
+def _concordant(tables: Floats) -> Floats:
+    """The number of pairs of samples that both variables put in the same order."""
+    before = tables.cumsum(axis=1).cumsum(axis=2)
+    return (tables[:, 1:, 1:] * before[:, :-1, :-1]).sum(axis=(1, 2))
+
+
+def _soften(tables: Floats, monotone: Mask) -> Floats:
+    """Move half a sample into the empty cells of monotone tables, keeping their margins.
+
+    Such a table, as any 2 x 2 table with an empty cell, would give exactly ±1 on however
+    little evidence. It moves at most half way to independence, so the sign is kept.
+    """
+    independent = tables.sum(axis=2, keepdims=True) * tables.sum(axis=1, keepdims=True)
+    independent /= tables.sum(axis=(1, 2), keepdims=True)
+    expected_in_empty = (independent * (tables == 0)).sum(axis=(1, 2))
+    weight = monotone * 0.5 / np.maximum(expected_in_empty, 1.0)
+    return tables + weight[:, None, None] * (independent - tables)
+
+
+def _finite_and_nonzero(cuts: Floats) -> Floats:
+    # Owen's formula divides by the thresholds.
+    return np.where(cuts == 0, 1e-20, np.clip(cuts, -_FAR, _FAR))
+
+
+def _per_cell(at_corners: Floats) -> Floats:
+    return np.diff(np.diff(at_corners, axis=1), axis=2)
+
+
+def _bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
+    """P(X ≤ h, Y ≤ k) for standard normals, through Owen's T function."""
+    root = np.sqrt(1 - rho**2)
+    wedges = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root)
+    return (ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - wedges
+
+
+def _bivariate_density(h: Floats, k: Floats, rho: Floats) -> Floats:
+    rest = 1 - rho**2
+    return np.exp((2 * rho * h * k - h**2 - k**2) / (2 * rest)) / (2 * np.pi * np.sqrt(rest))

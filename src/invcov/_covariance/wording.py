@@ -1,0 +1,25 @@
+"""Pieces of messages."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+SHOWN = 8
+
+
+def listing(items: Sequence[str], total: int | None = None) -> str:
+    """The first few items, and how many more there are."""
+    hidden = (len(items) if total is None else total) - SHOWN
+    return ", ".join(items[:SHOWN]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def named(names: list[str], chosen: ArrayLike) -> str:
+    """For example "column 'a'" or "columns 'a', 'b'"."""
+    quoted = [repr(names[index]) for index in np.flatnonzero(chosen)]
+    return ("column " if len(quoted) == 1 else "columns ") + listing(quoted)
+
+
+def counted(count: int, noun: str) -> str:
+    """For example "1 row" or "2 rows"."""
+    return f"{count} {noun}" + ("" if count == 1 else "s")
