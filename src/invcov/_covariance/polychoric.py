@@ -8,7 +8,9 @@ from invcov._covariance.ranks import level_counts
 from invcov._types import Floats, Indices, Mask
 
 _FAR = 9.0  # No float64 probability tells this threshold from infinity.
-_SMALLEST_PROBABILITY = 1e-14  # Cells are differences of numbers near 1.
+_CANCELLED = 1e-12  # Cells are differences of numbers near 1, and below this have few digits.
+_SMALLEST_PROBABILITY = 1e-290
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
 def polychoric(x: Indices, y: Indices, levels: int) -> Floats:
@@ -39,8 +41,14 @@ def _fit(tables: Floats) -> Floats:
         probability = _per_cell(_bivariate_cdf(*corners))
         # The derivative of the distribution function in rho is the density (Plackett).
         change = _per_cell(_bivariate_density(*corners))
-        probability[probability < _SMALLEST_PROBABILITY] = np.nan
         seen = shares[which]
+        pair, row, column = remote = np.nonzero((probability < _CANCELLED) & (seen > 0))
+        probability[remote] = _remote_cell(
+            h[which[pair, None], np.column_stack([row, row + 1])],
+            k[which[pair, None], 0, np.column_stack([column, column + 1])][:, None],
+            rho[pair, None, None],
+        )
+        probability[probability < _SMALLEST_PROBABILITY] = np.nan
         return np.where(seen > 0, seen * change / probability, 0.0).sum(axis=(1, 2))
 
     gamma = (concordant - discordant) / (concordant + discordant)
@@ -73,6 +81,17 @@ def _finite_and_nonzero(cuts: Floats) -> Floats:
 
 def _per_cell(at_corners: Floats) -> Floats:
     return np.diff(np.diff(at_corners, axis=1), axis=2)
+
+
+def _remote_cell(h: Floats, k: Floats, rho: Floats) -> Floats:
+    """The probability of cells far from the diagonal, such as an outlier's, to full precision.
+
+    Such a cell is empty at a correlation of ±1, so its derivative is integrated from there.
+    """
+    half = (rho - np.sign(rho))[..., None] / 2
+    path = rho[..., None] - half * (1 + _NODES)
+    change = _per_cell(_bivariate_density(h[..., None], k[..., None], path))
+    return ((half * change) @ _WEIGHTS).ravel()
 
 
 def _bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
