@@ -1,17 +1,21 @@
 """The result of a fit: a sparse precision matrix with names, its certificate and its story."""
 
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from invcov._links import edge_table, links_of
 from invcov._types import Floats
 
+if TYPE_CHECKING:
+    import networkx
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Network:
     """A fitted graphical model, as returned by `fit` and `load`.
 
@@ -50,20 +54,44 @@ class Network:
     @cached_property
     def edges(self) -> pd.DataFrame:
         """One row for each edge, strongest partial correlation first."""
-        upper = sparse.triu(self.precision, k=1, format="coo")
-        scale = np.sqrt(self.precision.diagonal())
-        partial = -upper.data / scale[upper.row] / scale[upper.col]
-        order = np.argsort(-np.abs(partial), kind="stable")
-        rows, columns = upper.row[order], upper.col[order]
-        names = np.array(self.names, dtype=object)
-        table = pd.DataFrame(
-            {
-                "source": names[rows],
-                "target": names[columns],
-                "partial_correlation": partial[order],
-                "precision": upper.data[order],
-            }
+        return edge_table(links_of(self.precision), self.names, self.stability)
+
+    def save(self, dir: str | os.PathLike[str]) -> None:
+        """Write the result folder, which `invcov.load` reads back.
+
+        The folder may exist. An earlier result in it is replaced, and other files are left alone.
+
+        Raises:
+            InputError: Saving would overwrite a file that invcov did not write, or one that
+                was edited since; or the folder cannot be written. Nothing is changed.
+        """
+        from invcov._io.folder import save
+
+        save(self, dir)
+
+    def to_networkx(self) -> "networkx.Graph":
+        """The graph, with a node for every variable.
+
+        Each edge has the columns of `edges`, and `weight`: the absolute partial correlation,
+        since most graph algorithms need positive weights.
+        """
+        import networkx
+
+        values = self.edges.drop(columns=["source", "target"])
+        values["weight"] = values["partial_correlation"].abs()
+        graph = networkx.Graph()
+        graph.add_nodes_from(self.names)
+        graph.add_edges_from(
+            zip(self.edges["source"], self.edges["target"], values.to_dict("records"), strict=True)
         )
-        if self.stability is not None:
-            table["stability"] = self.stability[rows, columns] if len(rows) else np.empty(0)
-        return table
+        return graph
+
+    def __repr__(self) -> str:
+        from invcov._report.preview import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from invcov._report.preview import as_html
+
+        return as_html(self)

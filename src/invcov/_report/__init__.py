@@ -1,0 +1,1 @@
+"""Showing a Network: report.html, the reprs, and the parts shared with `invcov.plot`."""

@@ -1,0 +1,152 @@
+"""The page's account, in plain words, of the penalty, the accuracy and the settings."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invcov._network import Network
+from invcov._report.words import alpha_figure, count, figure, gap_figure, rule_name
+
+_RULES = {
+    "ebic": "The extended Bayesian information criterion (EBIC) weighs how well a network fits "
+    "the data against how many edges it has, and asks more of an edge the more variables there "
+    "are. Lower is better.",
+    "bic": "The Bayesian information criterion (BIC) weighs how well a network fits the data "
+    "against how many edges it has. Lower is better.",
+    "aic": "Akaike's information criterion (AIC) weighs how well a network fits the data against "
+    "how many edges it has. It aims at prediction, and keeps more edges than BIC. Lower is better.",
+    "cv": "Cross-validation fits each penalty on part of the samples, and scores how well it "
+    "predicts the others. Higher is better. It aims at prediction, and tends to keep many weak "
+    "edges.",
+    "stars": "StARS fits many random subsamples, and measures how much their edges disagree. It "
+    "takes the least penalty at which this instability stays within a threshold.",
+}
+_SETTING_NAMES = {
+    "select": "Selection rule",
+    "rule": "Parameters of the rule",
+    "penalize_diagonal": "Diagonal penalised",
+    "standardize": "Variables standardised",
+    "missing": "Missing values",
+    "weighted": "Weighted penalty",
+    "adaptive": "Adaptive penalty",
+    "refit": "Refitted without penalty",
+    "tol": "Tolerance",
+    "seed": "Random seed",
+}
+
+
+def penalty(network: Network) -> list[str]:
+    """Paragraphs on why this penalty was used."""
+    settings = network.settings
+    paragraphs = [_choice(network) if len(network.selection) else _no_choice(network)]
+    if settings.get("select") in _RULES and len(network.selection):
+        paragraphs.insert(0, _RULES[settings["select"]])
+    if "trace_ratio" in network.selection:
+        paragraphs.append(
+            f"This was done for {count(network.selection['trace_ratio'].nunique(), 'size')} of the "
+            f"trace penalty, which steadies the estimate. The winner, {figure(network.trace)}, "
+            "predicted held-out samples best."
+        )
+    elif network.trace:
+        paragraphs.append(f"A trace penalty of {figure(network.trace)} steadies the estimate.")
+    if settings.get("weighted"):
+        paragraphs.append("The penalty was weighted, so it differs from pair to pair.")
+    if settings.get("adaptive"):
+        paragraphs.append(
+            "The fit was adaptive: a first fit set the weights of a second, which penalises "
+            "strong edges less. This page describes the second."
+        )
+    if settings.get("refit"):
+        paragraphs.append(
+            "The penalty only chose the edges. Their values were then refitted by maximum "
+            "likelihood, so they are not shrunk towards zero."
+        )
+    return paragraphs
+
+
+def certificate(network: Network) -> tuple[str, str]:
+    """A verdict on the accuracy, and the reason for it."""
+    problem = "maximum-likelihood refit" if network.settings.get("refit") else "penalised fit"
+    if not math.isfinite(network.gap):
+        return "Not certified", (
+            f"The solver stopped before it could bound its error, so this {problem} may be far "
+            "from the best one. Do not rely on its edges."
+        )
+    distance = f"at most {gap_figure(network)} above" if network.gap > 0 else "up to rounding,"
+    bound = (
+        f"The {problem} minimises an objective, which here is {figure(network.objective, 8)}. "
+        f"That is provably {distance} the lowest value possible. This bound is the duality gap"
+    )
+    if network.converged:
+        return "Solved to tolerance", f"{bound}, and it is within the tolerance that was asked for."
+    return "Not converged", (
+        f"{bound}, and it is larger than the tolerance that was asked for. Edges may still "
+        "appear, vanish or change in size in a fit that runs to the end."
+    )
+
+
+def settings(network: Network) -> list[tuple[str, str]]:
+    """Each setting under a readable name."""
+    values = {**network.settings, "select": rule_name(network)}
+    return [
+        (_SETTING_NAMES.get(key, key.replace("_", " ").capitalize()), _setting(value))
+        for key, value in values.items()
+    ]
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_setting(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, float):
+        return figure(value, 6)
+    return "none" if value is None else str(value)
+
+
+def _no_choice(network: Network) -> str:
+    if np.ndim(network.alpha):
+        return "The penalty was given as a matrix, with a value for each pair of variables."
+    if rule_name(network):
+        return f"There were no penalties to compare, and alpha is {alpha_figure(network)}."
+    return (
+        f"The penalty, alpha = {alpha_figure(network)}, was given and not chosen from the data. "
+        "A larger penalty keeps fewer edges."
+    )
+
+
+def _choice(network: Network) -> str:
+    table = network.selection
+    chosen = table[table["selected"].astype(bool)].iloc[0]
+    rows = table[table["trace_ratio"] == chosen["trace_ratio"]] if "trace_ratio" in table else table
+    alphas = rows["alpha"]
+    outcome = f"alpha = {figure(chosen['alpha'])}, with {count(int(chosen['n_edges']), 'edge')}"
+    if len(rows) == 1:
+        return f"Only one penalty was tried: {outcome}."
+    sentences = [
+        f"Of {len(rows)} penalties from {figure(alphas.max())} down to {figure(alphas.min())}, "
+        f"the choice was {outcome}.",
+        _reason(network, rows, chosen["score"]),
+    ]
+    if chosen["alpha"] == alphas.min():
+        sentences.append("It is the smallest that was tried, so a smaller one might do better.")
+    if failed := int((~rows["converged"].astype(bool)).sum()):
+        sentences.append(f"{count(failed, 'fit')} did not converge.")
+    return " ".join(filter(None, sentences))
+
+
+def _reason(network: Network, rows: pd.DataFrame, score: float) -> str:
+    """Claims only what the table bears out."""
+    rule = network.settings.get("select")
+    threshold = (network.settings.get("rule") or {}).get("threshold")
+    if rule == "stars" and threshold is not None:
+        side = "within" if score <= threshold else "not within"
+        return f"Its instability, {figure(score)}, is {side} the threshold of {figure(threshold)}."
+    scores = rows.loc[rows["converged"].astype(bool), "score"]
+    if rule == "cv" and score == scores.max():
+        return f"It had the highest held-out log-likelihood, {figure(score, 5)} per sample."
+    if rule in ("ebic", "bic", "aic") and score == scores.min():
+        return f"It had the lowest {rule_name(network)}, {figure(score, 4)}."
+    return ""

@@ -1,0 +1,190 @@
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const readData = (id) => JSON.parse(byId(id).textContent);
+const whole = (number) => number.toLocaleString("en-US");
+
+function decimal(value) {
+  const text = Math.abs(value) < 0.001 ? value.toExponential(2) : value.toPrecision(3);
+  return text.replaceAll("-", "−");
+}
+
+// Returns a function that lists the edges of one variable, or all of them for null.
+function setUpTable() {
+  const table = byId("edge-table");
+  if (!table) return () => {};
+  const { pageRows, names, source, target, partial, stability } = readData("table-data");
+  const search = byId("search");
+  const headers = [...table.querySelectorAll("th")];
+  const lowerNames = names.map((name) => name.toLowerCase());
+  const order = partial.map((_, edge) => edge);
+  let matches = order;
+  let first = 0;
+
+  function sortKeys(column) {
+    if (column === "rank") return partial.map((_, edge) => edge);
+    // Three digits leave ties, which the rank breaks in the order of the exact values.
+    if (column === "partial") return partial.map((v, edge) => Math.sign(v) * (order.length - edge));
+    if (column === "stability") return stability;
+    const { compare } = new Intl.Collator("en", { numeric: true });
+    const place = new Int32Array(names.length);
+    [...names.keys()].sort((a, b) => compare(names[a], names[b])).forEach((n, i) => (place[n] = i));
+    return (column === "source" ? source : target).map((name) => place[name]);
+  }
+
+  function sortBy(header) {
+    const state = header.getAttribute("aria-sort");
+    const descending = state ? state === "ascending" : header.classList.contains("number");
+    headers.forEach((other) => other.removeAttribute("aria-sort"));
+    header.setAttribute("aria-sort", descending ? "descending" : "ascending");
+    const keys = sortKeys(header.dataset.sort);
+    order.sort((a, b) => (descending ? keys[b] - keys[a] : keys[a] - keys[b]) || a - b);
+    filter();
+  }
+
+  function filter() {
+    const query = search.value.trim().toLowerCase();
+    const exact = /^["“](.*)["”]$/.exec(query);
+    // A search box drops line breaks, so an exact match ignores them.
+    const hit = lowerNames.map((name) =>
+      exact ? name.replace(/[\r\n]/g, "") === exact[1] || name === query : name.includes(query),
+    );
+    matches = order.filter((edge) => hit[source[edge]] || hit[target[edge]]);
+    showFrom(0);
+  }
+
+  function addRow(edge) {
+    const row = table.tBodies[0].insertRow();
+    const addCell = (textContent, className = "") =>
+      Object.assign(row.insertCell(), { textContent, className });
+    addCell(whole(edge + 1));
+    addCell(names[source[edge]]);
+    addCell(names[target[edge]]);
+    addCell(decimal(partial[edge]), "number");
+    const bar = addCell("", "bar").appendChild(document.createElement("div"));
+    const length = 50 * Math.abs(partial[edge] / partial[0]);
+    bar.className = partial[edge] > 0 ? "positive" : "negative";
+    bar.style.width = `${length}%`;
+    bar.style.marginLeft = `${partial[edge] > 0 ? 50 : 50 - length}%`;
+    if (stability) addCell(stability[edge].toFixed(2), "number");
+  }
+
+  function showFrom(start) {
+    first = start;
+    const last = Math.min(first + pageRows, matches.length);
+    table.tBodies[0].replaceChildren();
+    matches.slice(first, last).forEach(addRow);
+    byId("range").textContent = matches.length
+      ? `${whole(first + 1)}–${whole(last)} of ${whole(matches.length)}`
+      : "No edge matches.";
+    byId("previous").disabled = first === 0;
+    byId("next").disabled = last === matches.length;
+  }
+
+  headers.forEach((header) => header.addEventListener("click", () => sortBy(header)));
+  search.addEventListener("input", filter);
+  byId("previous").addEventListener("click", () => showFrom(first - pageRows));
+  byId("next").addEventListener("click", () => showFrom(first + pageRows));
+  filter();
+  return (name) => {
+    search.value = name === null ? "" : `"${name}"`;
+    filter();
+  };
+}
+
+function setUpPicking(listEdgesOf) {
+  const graph = byId("graph");
+  const [lines, dots, labels] = ["path", "circle", "text"].map((tag) => [
+    ...graph.querySelectorAll(tag),
+  ]);
+  const ends = lines.map((line) => line.dataset.ends.split(" ").map(Number));
+  let picked = -1;
+
+  // The nearest dot within a finger's width, since dots can be tiny.
+  function dotNear({ clientX, clientY }) {
+    const distances = dots.map((dot) => {
+      const { x, y, width } = dot.getBoundingClientRect();
+      return Math.hypot(x + width / 2 - clientX, y + width / 2 - clientY);
+    });
+    const least = Math.min(...distances);
+    return least < 22 ? distances.indexOf(least) : -1;
+  }
+
+  graph.addEventListener("click", (event) => {
+    const node = dotNear(event);
+    if (node < 0 && picked < 0) return;
+    picked = node === picked ? -1 : node;
+    const near = new Set([picked, ...ends.filter((pair) => pair.includes(picked)).flat()]);
+    lines.forEach((line, i) => line.classList.toggle("near", ends[i].includes(picked)));
+    for (const marks of [dots, labels]) {
+      marks.forEach((mark, i) => mark.classList.toggle("near", near.has(i)));
+    }
+    graph.classList.toggle("focused", picked >= 0);
+    const name = picked < 0 ? null : dots[picked].textContent;
+    byId("picked").hidden = name === null;
+    byId("picked").firstElementChild.textContent = name;
+    listEdgesOf(name);
+  });
+}
+
+function setUpZoom() {
+  const graph = byId("graph");
+  const viewport = byId("viewport");
+  const labels = [...graph.querySelectorAll("text")];
+  let zoom = 1;
+
+  // Labels keep their size on the screen, so more of them fit as the picture grows.
+  function fitLabels() {
+    const { width } = graph.getBoundingClientRect();
+    const unit = width / graph.viewBox.baseVal.width;
+    const font = width < 500 ? 9.5 : 12;
+    graph.style.setProperty("--font", `${font / unit}px`);
+    labels.forEach((label) => label.classList.toggle("crowded", label.dataset.scale > unit / font));
+  }
+
+  function zoomBy(factor) {
+    const before = graph.getBoundingClientRect();
+    const frame = viewport.getBoundingClientRect();
+    if (zoom === 1) viewport.style.height = `${frame.height}px`;
+    zoom *= factor;
+    if (zoom === 1) viewport.style.height = "";
+    graph.style.setProperty("--zoom", zoom);
+    viewport.scrollTo(
+      (frame.x + frame.width / 2 - before.x) * factor - frame.width / 2,
+      (frame.y + frame.height / 2 - before.y) * factor - frame.height / 2,
+    );
+    byId("zoom-out").disabled = zoom === 1;
+    byId("zoom-in").disabled = zoom === 8;
+    fitLabels();
+  }
+
+  byId("zoom-in").addEventListener("click", () => zoomBy(2));
+  byId("zoom-out").addEventListener("click", () => zoomBy(0.5));
+  byId("zoom-out").disabled = true;
+  new ResizeObserver(fitLabels).observe(viewport);
+}
+
+function setUpMatrix() {
+  const { names, cells, values } = readData("matrix-data");
+  const valueAt = new Map(cells.map((cell, i) => [cell, values[i]]));
+  const image = byId("cells");
+
+  function readCell({ clientX, clientY }) {
+    const { x, y, width } = image.getBoundingClientRect();
+    const index = (offset) =>
+      Math.max(0, Math.min(names.length - 1, Math.floor((offset / width) * names.length)));
+    const [row, column] = [index(clientY - y), index(clientX - x)];
+    const value = valueAt.get(Math.min(row, column) * names.length + Math.max(row, column));
+    const reading = value === undefined ? "no edge" : decimal(value);
+    byId("cell").textContent =
+      row === column ? names[row] : `${names[row]} and ${names[column]}: ${reading}`;
+  }
+
+  image.addEventListener("pointermove", readCell);
+  image.addEventListener("pointerdown", readCell);
+}
+
+document.documentElement.classList.add("scripted");
+setUpPicking(setUpTable());
+setUpZoom();
+setUpMatrix();

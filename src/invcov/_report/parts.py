@@ -1,0 +1,113 @@
+"""Choosing the part of a network that a picture has room for, and finding its clusters."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from invcov._links import Links
+from invcov._report.words import count
+from invcov._types import Floats, Indices
+
+if TYPE_CHECKING:
+    import networkx
+
+MAX_VARIABLES = 480
+MAX_EDGES = 1500
+# Clustering runs in pure Python, and weaker edges hardly move it.
+_MAX_CLUSTERED_EDGES = 10_000
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some variables of a network, and edges among them whose ends index `variables`."""
+
+    variables: Indices
+    links: Links
+    caption: str  # Says what was left out. Empty when nothing was.
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    def graph(self) -> "networkx.Graph":
+        import networkx
+
+        source, target, partial, _ = self.links.take(slice(_MAX_CLUSTERED_EDGES))
+        graph = networkx.empty_graph(self.size)
+        graph.add_weighted_edges_from(
+            zip(source.tolist(), target.tolist(), np.abs(partial).tolist(), strict=True)
+        )
+        return graph
+
+    def matrix(self, order: Indices) -> Floats:
+        """The partial correlations, with NaN on the diagonal."""
+        matrix = np.diag(np.full(self.size, np.nan))
+        source, target, partial, _ = self.links
+        matrix[source, target] = matrix[target, source] = partial
+        return matrix[np.ix_(order, order)]
+
+
+def strengths(links: Links, size: int) -> Floats:
+    """The sum of each variable's absolute partial correlations."""
+    ends = np.concatenate([links.source, links.target])
+    return np.bincount(ends, np.tile(np.abs(links.partial), 2), size).astype(float)
+
+
+def network_part(links: Links, size: int, max_variables: int, max_edges: int) -> Part:
+    """The strongest edges, for as long as they and their ends fit."""
+    shown = links.take(slice(max_edges))
+    variables = np.arange(size)
+    if size > max_variables and links.size:
+        ends = np.column_stack([shown.source, shown.target]).ravel()
+        first_seen = np.sort(np.unique(ends, return_index=True)[1])
+        if len(first_seen) > max_variables:
+            shown = shown.take(slice(first_seen[max_variables] // 2))
+        variables = np.union1d(shown.source, shown.target)
+    variables = variables[:max_variables]
+
+    pieces = []
+    if shown.size < links.size:
+        pieces.append(f"the strongest {shown.size:,} of {count(links.size, 'edge')}")
+    if len(variables) < size:
+        pieces.append(f"{len(variables):,} of {count(size, 'variable')}")
+    caption = f"Showing {', on '.join(pieces)}" if pieces else ""
+    return Part(variables, _among(shown, variables, size), caption)
+
+
+def matrix_part(links: Links, size: int, max_variables: int) -> Part:
+    """The most strongly connected variables, with every edge among them."""
+    if size <= max_variables:
+        return Part(np.arange(size), links, "")
+    variables = np.sort(np.argsort(-strengths(links, size), kind="stable")[:max_variables])
+    caption = f"Showing the {max_variables:,} most strongly connected of {size:,} variables"
+    return Part(variables, _among(links, variables, size), caption)
+
+
+def clusters(graph: "networkx.Graph") -> list[list[int]]:
+    """Louvain communities, largest first. Variables without edges are in none."""
+    import networkx
+
+    if not graph.size(weight="weight") > 1e-100:  # Louvain divides by the square of this.
+        return []
+    found = networkx.community.louvain_communities(graph, seed=0)
+    groups = [sorted(group) for group in found if len(group) > 1]
+    return sorted(groups, key=lambda group: (-len(group), group[0]))
+
+
+def cluster_order(part: Part) -> tuple[Indices, list[tuple[int, int]]]:
+    """An order that keeps each cluster together, and the start and size of each in it."""
+    order: list[int] = []
+    blocks = []
+    for group in clusters(part.graph()):
+        blocks.append((len(order), len(group)))
+        order += group
+    order += sorted(set(range(part.size)) - set(order))
+    return np.array(order), blocks
+
+
+def _among(links: Links, variables: Indices, size: int) -> Links:
+    position = np.full(size, -1)
+    position[variables] = np.arange(len(variables))
+    source, target = position[links.source], position[links.target]
+    return links._replace(source=source, target=target).take((source >= 0) & (target >= 0))

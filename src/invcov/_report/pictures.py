@@ -1,0 +1,114 @@
+"""The network and the matrix, drawn on Matplotlib axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+
+from invcov._report import style
+from invcov._report.curves import note
+from invcov._report.layout import arrange, label_scales
+from invcov._report.parts import Part, cluster_order
+from invcov._report.words import figure, label
+from invcov._types import Floats
+
+# Names are text, whatever dollar signs they hold.
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_FONT_SIZE = 8
+_SMALLEST_FONT = 4.5
+
+
+def draw_network(part: Part, names: list[str], labels: bool | None, ax: Axes) -> None:
+    drawing = arrange(part)
+    unit = float((_size_in_points(ax) / drawing.extent).min())
+    source, target, partial, _ = part.links
+    # Reversed, so that the strongest edges lie on top.
+    lines = LineCollection(
+        list(np.stack([drawing.xy[source], drawing.xy[target]], axis=1)[::-1]),
+        colors=list(zip(style.sign_colours(partial), drawing.opacities, strict=True))[::-1],
+        linewidths=unit * drawing.widths[::-1],
+        zorder=1,
+    )
+    ax.add_collection(lines)
+    areas = (2 * unit * drawing.radii) ** 2
+    x, y = drawing.xy.T
+    ax.scatter(x, y, s=areas, c=style.NODE, edgecolors=style.MUTED, lw=0.5, zorder=2)
+
+    texts = [label(names[variable]) for variable in part.variables]
+    if labels is None:
+        shown = label_scales(part, drawing.xy, texts) <= unit / _FONT_SIZE
+    else:
+        shown = np.full(part.size, labels)
+    for node in np.flatnonzero(shown):
+        _label_node(ax, texts[node], drawing.xy[node] + [0, drawing.radii[node]])
+
+    width, height = drawing.extent / 2
+    ax.set(xlim=(-width, width), ylim=(-height, height), aspect="equal")
+    ax.set_axis_off()
+    _sign_legend(ax, partial)
+    if part.caption:
+        note(ax, part.caption)
+
+
+def draw_matrix(part: Part, names: list[str], labels: bool | None, ax: Axes) -> None:
+    order, blocks = cluster_order(part)
+    limit = style.largest(part.links.partial)
+    scale = style.colour_scale(limit)
+    cell = 0.8 * float(_size_in_points(ax).min()) / part.size
+    # Where cells are smaller than pixels, "nearest" would drop some of the edges.
+    smoothing = "nearest" if cell > 2 else "antialiased"
+    image = ax.imshow(part.matrix(order), interpolation=smoothing)
+    image.set(cmap=scale.cmap, norm=scale.norm)
+    for start, size in blocks:
+        corner = (start - 0.5, start - 0.5)
+        ax.add_patch(Rectangle(corner, size, size, fill=False, ec=style.MUTED, lw=0.6))
+
+    labelled = cell >= _SMALLEST_FONT if labels is None else labels
+    texts = [label(names[variable]) for variable in part.variables[order]] if labelled else []
+    font = {"fontsize": np.clip(cell, _SMALLEST_FONT, _FONT_SIZE), **_LITERAL}
+    ax.set_xticks(range(len(texts)), texts, rotation=90, **font)
+    ax.set_yticks(range(len(texts)), texts, **font)
+    ax.tick_params(length=0)
+    ax.spines[:].set_color(style.FAINT)
+    ax.grid(False)
+
+    bar = ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Partial correlation")
+    ticks = style.scale_ticks(limit)
+    bar.set_ticks(list(ticks), labels=[figure(tick, 2) for tick in ticks])
+    if part.caption:
+        note(ax, part.caption)
+
+
+def _size_in_points(ax: Axes) -> Floats:
+    return np.array(ax.get_window_extent().size) * 72 / ax.figure.dpi
+
+
+def _label_node(ax: Axes, text: str, top: Floats) -> None:
+    ax.annotate(
+        text,
+        tuple(top),
+        xytext=(0, 1),
+        textcoords="offset points",
+        ha="center",
+        va="bottom",
+        fontsize=_FONT_SIZE,
+        color=style.INK,
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+        **_LITERAL,
+    )
+
+
+def _sign_legend(ax: Axes, partial: Floats) -> None:
+    if not len(partial):
+        return
+    handles = [
+        Line2D([], [], color=style.POSITIVE, lw=2.5, label="Positive"),
+        Line2D([], [], color=style.NEGATIVE, lw=2.5, label="Negative"),
+        Line2D([], [], ls="none", label=f"Widest line: {figure(partial[0], 2)}"),
+    ]
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "ncols": 3}
+    ax.legend(handles=handles, frameon=False, fontsize="small", columnspacing=1, **below)

@@ -1,0 +1,56 @@
+"""Numbers, names and short facts as a reader wants them."""
+
+import math
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from invcov._network import Network
+
+RULE_NAMES = {
+    "ebic": "EBIC",
+    "bic": "BIC",
+    "aic": "AIC",
+    "cv": "cross-validation",
+    "stars": "StARS",
+}
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to a few significant digits, with an exponent only when it is far from 1."""
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "infinite"
+    if 10**digits <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}".replace("e-0", "e-")
+
+
+def label(name: str, room: int = 22) -> str:
+    """A name on one short line, without control characters. Names often differ at the end."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    tail = room // 3
+    return name if len(name) <= room else f"{name[: room - tail - 1]}…{name[-tail:]}"
+
+
+def rule_name(network: Network) -> str | None:
+    """The rule that chose the penalty, or None if it was given."""
+    rule = network.settings.get("select")
+    return None if rule is None else RULE_NAMES.get(rule, str(rule))
+
+
+def gap_figure(network: Network) -> str:
+    """Rounded up, so that what is shown is still a bound."""
+    return figure(float(Context(2, ROUND_CEILING).create_decimal(repr(float(network.gap)))), 2)
+
+
+def alpha_figure(network: Network) -> str:
+    return "matrix" if np.ndim(network.alpha) else figure(float(network.alpha))
+
+
+def alpha_origin(network: Network) -> str:
+    rule = rule_name(network)
+    return f"chosen by {rule}" if rule else "given"
