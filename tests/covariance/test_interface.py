@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from invcov import InputError
 from invcov._covariance import DenseCovariance, prepare, repair
-from tests.covariance.examples import KINDS, chain, latent, mixed, whole, with_gaps
+from tests.covariance.examples import KINDS, chain, latent, likert, mixed, whole, with_gaps
 
 SELECTORS = st.lists(st.integers(-6, 5), max_size=8).map(np.array) | st.slices(6)
 
@@ -143,3 +143,11 @@ def test_semidefinite_matrices_need_no_repair(n):
     repaired, smallest = repair(matrix)
     assert repaired is matrix
     assert smallest is None
+
+
+@given(seed=st.integers(0, 10**6), n=st.integers(1, 40), rho=st.sampled_from([0, 0.9, 1 - 1e-8]))
+def test_small_or_separated_ordinal_subsamples_give_correlations(seed, n, rho):
+    data = latent(100, 6, seed, rho)
+    data[:, ::2] = likert(data[:, ::2])
+    samples = prepare(with_gaps(data, 0.1, seed), correlation="polychoric")
+    assert np.abs(check_promises(samples.covariance(np.arange(n)))).max() <= 1 + 1e-12

@@ -29,7 +29,7 @@ def maximise(slope: Callable[[Floats, Indices], Floats], start: Floats) -> Float
         gradient = slope(rho, which)
         rising = np.where(np.isnan(gradient), rho < 0, gradient > 0)
         low, high = np.where(rising, rho, low), np.where(rising, high, rho)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):  # A flat slope gives a wild proposal, refused below.
             # At first, about the inverse information of a bivariate normal sample.
             gain = (rho - last_rho) / (last_slope - gradient) if step else (1 - rho**2) ** 2
             proposal = rho + gain * gradient
