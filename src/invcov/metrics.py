@@ -1,0 +1,122 @@
+"""How far an estimated precision matrix is from the true one.
+
+Every function takes the true matrix first. Either may be dense or `scipy.sparse`.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from invcov import _study_arguments as check
+from invcov._errors import InputError
+from invcov._types import Floats
+
+__all__ = [
+    "EdgeScores",
+    "average_relative_error",
+    "edge_scores",
+    "frobenius_error",
+    "kl_loss",
+    "squared_frobenius_error",
+]
+
+
+class EdgeScores(NamedTuple):
+    """How well a graph was recovered. A score whose denominator is zero is 0.
+
+    Attributes:
+        precision: The share of estimated edges that are true.
+        recall: The share of true edges that were estimated.
+        f1: The harmonic mean of those two.
+        mcc: Matthews' correlation coefficient over all pairs of variables.
+    """
+
+    precision: float
+    recall: float
+    f1: float
+    mcc: float
+
+
+def kl_loss(true: Any, estimate: Any) -> float:
+    """tr(K⁻¹K̂) − log det(K⁻¹K̂) − p: twice the Kullback–Leibler divergence from the truth."""
+    true, estimate = _dense_pair(true, estimate)
+    ratio = linalg.solve_triangular(
+        check.cholesky(true, "true"), check.cholesky(estimate, "estimate"), lower=True
+    )
+    # As a sum of non-negative terms, so that a small loss is not lost among terms of size p.
+    squares = ratio.diagonal() ** 2
+    return float((np.tril(ratio, -1) ** 2).sum() + (squares - 1 - np.log(squares)).sum())
+
+
+def squared_frobenius_error(true: Any, estimate: Any) -> float:
+    """The sum of (K − K̂)² over all entries."""
+    true, estimate = _pair(true, estimate)
+    return float(((true - estimate) ** 2).sum())
+
+
+def frobenius_error(true: Any, estimate: Any) -> float:
+    """The square root of the sum of (K − K̂)² over all entries."""
+    return math.sqrt(squared_frobenius_error(true, estimate))
+
+
+def average_relative_error(true: Any, estimate: Any, cov: Any) -> float:
+    """|ℓ(K̂) − ℓ(K)| / |ℓ(K)|, where ℓ(K) = log det K − ⟨S, K⟩ and S is the sample covariance.
+
+    This is the error of one replication, which a study averages. It depends on the data's units.
+    """
+    true, estimate = _dense_pair(true, estimate)
+    cov = check.dense_symmetric(cov, "cov")
+    _require_same_shape(true, cov, "cov")
+    reference = _log_likelihood(true, cov, "true")
+    if reference == 0:
+        raise InputError("The log-likelihood of true is 0, so no error is relative to it.")
+    return abs(_log_likelihood(estimate, cov, "estimate") / reference - 1)
+
+
+def edge_scores(true: Any, estimate: Any) -> EdgeScores:
+    """Compare the graphs. A pair is an edge if either of its two entries is not exactly zero."""
+    true, estimate = _pair(true, estimate)
+    real_edges, found_edges = _edges(true), _edges(estimate)
+    # Python integers, since the products below pass 2⁶³ for large p.
+    real, found = int(real_edges.sum()), int(found_edges.sum())
+    hits = int(real_edges.multiply(found_edges).sum())
+    pairs = math.comb(true.shape[0], 2)
+    spread = math.sqrt(real * found * (pairs - real) * (pairs - found))
+    return EdgeScores(
+        precision=_share(hits, found),
+        recall=_share(hits, real),
+        f1=_share(2 * hits, real + found),
+        mcc=_share(hits * pairs - real * found, spread),
+    )
+
+
+def _pair(true: Any, estimate: Any) -> tuple[Any, Any]:
+    true, estimate = check.square(true, "true"), check.square(estimate, "estimate")
+    _require_same_shape(true, estimate, "estimate")
+    return true, estimate
+
+
+def _dense_pair(true: Any, estimate: Any) -> tuple[Floats, Floats]:
+    true, estimate = _pair(true, estimate)
+    return check.dense_symmetric(true, "true"), check.dense_symmetric(estimate, "estimate")
+
+
+def _require_same_shape(true: Any, other: Any, name: str) -> None:
+    if true.shape != other.shape:
+        raise InputError(f"true has shape {true.shape}, but {name} has shape {other.shape}.")
+
+
+def _log_likelihood(precision: Floats, cov: Floats, name: str) -> float:
+    log_det = 2 * np.log(check.cholesky(precision, name).diagonal()).sum()
+    return float(log_det - np.vdot(cov, precision))
+
+
+def _edges(matrix: Any) -> Any:
+    nonzero = sparse.csr_array(matrix != 0)
+    return sparse.triu(nonzero + nonzero.T, k=1, format="csr")
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0
