@@ -31,16 +31,17 @@ def test_the_part_is_the_strongest_and_says_when_it_is_cut(precision, max_variab
     assert bool(part.caption) == (part.size < size or part.links.size < links.size)
 
 
-@given(precisions())
-def test_nodes_are_in_the_frame_and_apart(precision):
-    drawing = arrange(network_part(links_of(precision), precision.shape[0], 30, 500))
+@given(precisions(), st.sampled_from(["x", "a rather long name"]))
+def test_nodes_are_in_the_frame_and_apart(precision, name):
+    part = network_part(links_of(precision), precision.shape[0], 30, 500)
+    drawing = arrange(part, [name] * part.size)
     assert (np.abs(drawing.xy) < drawing.extent / 2).all()
     assert pdist(drawing.xy).min(initial=np.inf) > 2 * drawing.radii.max()
 
 
 def test_labels_never_overlap():
     part = network_part(links_of(chain(60).precision), 60, 60, 60)
-    xy = arrange(part).xy
+    xy = arrange(part, ["gene"] * 60).xy
     scales = label_scales(part, xy, ["gene"] * 60)
     for scale in (0.5, 1, 2, 4):
         shown = xy[scales <= scale] * scale

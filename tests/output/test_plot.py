@@ -72,7 +72,7 @@ def test_selection_marks_the_choice_the_threshold_and_failures(ax):
 def test_cross_validation_has_an_error_band(ax):
     plot.selection(selected("cv", networks.selection(score_se=0.5)), ax=ax)
     assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.53)
-    assert "higher is better" in ax.get_ylabel()
+    assert ax.get_ylabel() == "Held-out log-likelihood"
 
 
 def test_each_trace_ratio_has_its_own_curve(ax):

@@ -17,7 +17,7 @@ from invcov._report import style
 from invcov._report.words import figure, rule_name
 
 _SCORE_NAMES = {
-    "cv": "Held-out log-likelihood (higher is better)",
+    "cv": "Held-out log-likelihood",
     "stars": "Instability of the edges",
 }
 _GROUP_DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (1, 4)))
@@ -129,7 +129,7 @@ def _draw_column(table: pd.DataFrame, column: str, ax: Axes) -> None:
         ax.plot(failed, [0.03] * len(failed), "x", ms=4, color=style.INK, **on_edge)
     for alpha, value in table.loc[table["selected"].astype(bool), ["alpha", column]].to_numpy():
         ax.axvline(alpha, color=style.NEGATIVE, lw=0.8)
-        ax.plot(alpha, value, "o", color=style.NEGATIVE, label=f"Chosen: {figure(alpha)}")
+        ax.plot(alpha, value, "o", color=style.NEGATIVE, zorder=3, label=f"Chosen: {figure(alpha)}")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     ax.legend(fontsize="small", edgecolor="none")
 

@@ -25,15 +25,17 @@ class Drawing(NamedTuple):
     extent: Floats  # The width and height of a frame around it all.
 
 
-def arrange(part: Part) -> Drawing:
+def arrange(part: Part, labels: list[str]) -> Drawing:
     """Lay out each connected component by forces, and pack them. The same on every call."""
     graph = part.graph()
     _tighten_clusters(graph)
     components = sorted(map(sorted, networkx.connected_components(graph)), key=len, reverse=True)
     shapes = [_shape(graph, nodes) for nodes in components]
-    xy = np.zeros((part.size, 2))
+    xy: Floats = np.zeros((part.size, 2))
     for nodes, shape, centre in zip(components, shapes, _pack(shapes), strict=True):
         xy[nodes] = shape + centre
+    if part.size <= FEW:
+        xy = _stagger(xy, labels)
     xy -= (xy.min(axis=0) + xy.max(axis=0)) / 2
 
     extent = np.maximum(1.08 * np.ptp(xy, axis=0) + 1.4, [7.0, 4.0])
@@ -109,6 +111,21 @@ def _separate(xy: Floats) -> Floats:
         np.add.at(xy, first, push)
         np.add.at(xy, second, -push)
     return xy - xy.mean(axis=0)
+
+
+def _stagger(xy: Floats, labels: list[str]) -> Floats:
+    """Move nodes up or down until their labels do not collide in a small picture."""
+    font = max(float(np.ptp(xy, axis=0).max()), 5.0) / 30
+    half_width = 0.33 * font * np.array([len(label) for label in labels])
+    x, y = xy.T.copy()
+    # Near nodes count as well, so that none is pushed onto another.
+    abreast = np.abs(x[:, None] - x) < np.maximum(half_width[:, None] + half_width, 0.5)
+    height = np.where(np.abs(x[:, None] - x) < 0.5, max(1.5 * font, 0.6), 1.5 * font)
+    order = np.argsort(y, kind="stable")
+    for rank, node in enumerate(order):
+        below = order[:rank][abreast[node, order[:rank]]]
+        y[node] = (y[below] + height[node, below]).max(initial=y[node])
+    return np.column_stack([x, y])
 
 
 def _pack(shapes: list[Floats]) -> list[Floats]:

@@ -78,9 +78,9 @@ def _largest_component(network: Network) -> int:
 
 def _graph(network: Network, links: Links) -> dict[str, Any]:
     part = parts.network_part(links, len(network.names), parts.MAX_VARIABLES, parts.MAX_EDGES)
-    drawing = layout.arrange(part)
     names = [network.names[variable] for variable in part.variables]
     labels = [words.label(name) for name in names]
+    drawing = layout.arrange(part, labels)
     scales = layout.label_scales(part, drawing.xy, labels)
     xy = _SVG_UNIT * drawing.xy * [1, -1]  # SVG counts downwards.
     # Long labels near the sides slide inwards, by up to half their width in font sizes.

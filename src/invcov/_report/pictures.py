@@ -23,7 +23,8 @@ _SMALLEST_FONT = 4.5
 
 
 def draw_network(part: Part, names: list[str], labels: bool | None, ax: Axes) -> None:
-    drawing = arrange(part)
+    texts = [label(names[variable]) for variable in part.variables]
+    drawing = arrange(part, texts)
     unit = float((_size_in_points(ax) / drawing.extent).min())
     source, target, partial, _ = part.links
     # Reversed, so that the strongest edges lie on top.
@@ -38,7 +39,6 @@ def draw_network(part: Part, names: list[str], labels: bool | None, ax: Axes) ->
     x, y = drawing.xy.T
     ax.scatter(x, y, s=areas, c=style.NODE, edgecolors=style.MUTED, lw=0.5, zorder=2)
 
-    texts = [label(names[variable]) for variable in part.variables]
     if labels is None:
         shown = label_scales(part, drawing.xy, texts) <= unit / _FONT_SIZE
     else:
@@ -65,7 +65,7 @@ def draw_matrix(part: Part, names: list[str], labels: bool | None, ax: Axes) -> 
     image.set(cmap=scale.cmap, norm=scale.norm)
     for start, size in blocks:
         corner = (start - 0.5, start - 0.5)
-        ax.add_patch(Rectangle(corner, size, size, fill=False, ec=style.MUTED, lw=0.6))
+        ax.add_patch(Rectangle(corner, size, size, fill=False, ec=style.INK, lw=0.7))
 
     labelled = cell >= _SMALLEST_FONT if labels is None else labels
     texts = [label(names[variable]) for variable in part.variables[order]] if labelled else []

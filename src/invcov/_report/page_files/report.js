@@ -165,9 +165,10 @@ function setUpZoom() {
 }
 
 function setUpMatrix() {
+  const image = byId("cells");
+  if (!image) return;
   const { names, cells, values } = readData("matrix-data");
   const valueAt = new Map(cells.map((cell, i) => [cell, values[i]]));
-  const image = byId("cells");
 
   function readCell({ clientX, clientY }) {
     const { x, y, width } = image.getBoundingClientRect();
