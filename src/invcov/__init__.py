@@ -16,11 +16,41 @@ if TYPE_CHECKING:
     from invcov._io.folder import load as load
     from invcov._io.table import read_table as read_table
     from invcov._network import Network as Network
+    from invcov._solvers.gista import GISTA as GISTA
+    from invcov._solve import Solution as Solution
+    from invcov._solve import solve as solve
+    from invcov._solve import solve_path as solve_path
+    from invcov._fit import fit as fit
+    from invcov._selection.criteria import AIC as AIC
+    from invcov._selection.criteria import BIC as BIC
+    from invcov._selection.criteria import EBIC as EBIC
+    from invcov._selection.cross_validation import CV as CV
+    from invcov._selection.stars import StARS as StARS
+    from invcov._estimators.fixed import GraphicalLasso as GraphicalLasso
+    from invcov._estimators.fixed import graphical_lasso as graphical_lasso
+    from invcov._estimators.cross_validated import GraphicalLassoCV as GraphicalLassoCV
+    from invcov._estimators.selected import GraphicalLassoEBIC as GraphicalLassoEBIC
+    from invcov._estimators.selected import GraphicalLassoStARS as GraphicalLassoStARS
 
 # Imported on first use, so that `invcov --help` does not wait for NumPy and Numba.
 _HOMES = {
     "ConvergenceWarning": "sklearn.exceptions",
     "Network": "invcov._network",
+    "GISTA": "invcov._solvers.gista",
+    "Solution": "invcov._solve",
+    "solve": "invcov._solve",
+    "solve_path": "invcov._solve",
+    "fit": "invcov._fit",
+    "AIC": "invcov._selection.criteria",
+    "BIC": "invcov._selection.criteria",
+    "EBIC": "invcov._selection.criteria",
+    "CV": "invcov._selection.cross_validation",
+    "StARS": "invcov._selection.stars",
+    "GraphicalLasso": "invcov._estimators.fixed",
+    "graphical_lasso": "invcov._estimators.fixed",
+    "GraphicalLassoCV": "invcov._estimators.cross_validated",
+    "GraphicalLassoEBIC": "invcov._estimators.selected",
+    "GraphicalLassoStARS": "invcov._estimators.selected",
     "load": "invcov._io.folder",
     "read_table": "invcov._io.table",
 }

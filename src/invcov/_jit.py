@@ -1,9 +1,11 @@
 """How hot loops are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,12 +20,47 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls: without the GIL, and cached on disk where possible."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Numba found no folder it can write to.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _cached(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, so that slices need no reference counts."""
+    return _cached(function, _OPTIONS | {"_nrt": False})
+
+
+def strict_kernel(function: Function) -> Function:
+    """A lean kernel whose arithmetic is rounded exactly as written."""
+    return _cached(function, _OPTIONS | {"_nrt": False, "fastmath": False})
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a loop that only kernels call, and that is cached as a part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a lean loop that only kernels call, and that is cached as a part of them."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Numba found no folder it can write to.
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once, when a kernel is not in the cache."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.given and module.startswith("invcov."):
+            self.given = True
+            logging.getLogger("invcov").warning(
+                "invcov is compiling for this machine, which takes up to about 10 s. "
+                "Later runs reuse the result."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from invcov import _study_arguments as check
+from invcov import _arguments as check
 from invcov._errors import InputError
 from invcov._types import Floats
 

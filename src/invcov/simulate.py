@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import linalg
 
-from invcov import _study_arguments as check
+from invcov import _arguments as check
 from invcov._errors import InputError
 from invcov._types import Floats
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from invcov import _study_arguments as check
+from invcov import _arguments as check
 from invcov._errors import InputError
 from invcov._types import Floats
 

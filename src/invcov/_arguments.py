@@ -1,4 +1,4 @@
-"""Argument checks shared by `simulate`, `metrics` and `theory`."""
+"""Checks of simple arguments."""
 
 import math
 from numbers import Integral, Real

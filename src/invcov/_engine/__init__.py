@@ -1,0 +1,1 @@
+"""From a covariance and a penalty to a certified estimate, one connected component at a time."""

@@ -1,0 +1,108 @@
+"""A solution as its diagonal blocks, which is all of it that is not zero."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from invcov._solvers.driver import Record
+from invcov._solvers.problem import Start, scatter, submatrix
+from invcov._types import Floats, Indices
+
+
+class Piece(NamedTuple):
+    """One solved block. To save memory it may keep only a sparse precision and no dual."""
+
+    indices: Indices
+    precision: Floats | sparse.coo_array
+    dual: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A certified solution.
+
+    Attributes:
+        pieces: The solved blocks, largest first. Any other variable has no edge.
+        variances: The diagonal of the dual point.
+        history: That of the first piece, with the final objective and gap of the rest added.
+    """
+
+    pieces: list[Piece]
+    variances: Floats
+    objective: float
+    gap: float
+    log_det: float
+    converged: bool
+    n_iter: int
+    solver: str
+    history: list[Record]
+
+    @property
+    def size(self) -> int:
+        return len(self.variances)
+
+    @property
+    def largest_piece(self) -> int:
+        return max((len(piece.indices) for piece in self.pieces), default=1)
+
+    @property
+    def n_edges(self) -> int:
+        entries = (
+            (k.nnz if isinstance(k, sparse.coo_array) else np.count_nonzero(k)) - len(indices)
+            for indices, k, _ in self.pieces
+        )
+        return int(sum(entries)) // 2
+
+    def _unlinked(self) -> Indices:
+        alone = np.ones(self.size, bool)
+        for piece in self.pieces:
+            alone[piece.indices] = False
+        return np.flatnonzero(alone)
+
+    def restricted(self, indices: Indices) -> Start:
+        """K and W on these variables, which are in rising order."""
+        position = np.full(self.size, -1)
+        position[indices] = np.arange(len(indices))
+        overlapping = [piece for piece in self.pieces if position[piece.indices].max() >= 0]
+        if len(overlapping) == 1 and np.array_equal(overlapping[0].indices, indices):
+            return Start(*overlapping[0][1:])
+        whole = Start(np.diag(1 / self.variances[indices]), np.diag(self.variances[indices]))
+        for piece in overlapping:
+            inside = np.flatnonzero(position[piece.indices] >= 0)
+            rows = position[piece.indices[inside]].astype(np.uintp)
+            for part, matrix in zip(piece[1:], whole[:2], strict=True):
+                scatter(submatrix(part, inside), rows, matrix)
+        return whole
+
+    def sparse_precision(self) -> sparse.csr_array:
+        alone = self._unlinked()
+        rows, columns, values = [alone], [alone], [1 / self.variances[alone]]
+        for piece in self.pieces:
+            block = sparse.coo_array(piece.precision)
+            rows.append(piece.indices[block.row])
+            columns.append(piece.indices[block.col])
+            values.append(block.data)
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=(self.size, self.size))
+
+    def edge_codes(self) -> Indices:
+        """i * p + j for each edge with i < j."""
+        codes = [np.empty(0, np.int64)]
+        for piece in self.pieces:
+            rows, columns = np.divmod(np.flatnonzero(piece.precision != 0), len(piece.indices))
+            upper = rows < columns
+            codes.append(
+                piece.indices[rows[upper]] * np.int64(self.size) + piece.indices[columns[upper]]
+            )
+        return np.concatenate(codes)
+
+    def loss(self, block_of: Callable[[Indices], Floats], diagonal: Floats) -> float:
+        """⟨S, K⟩ − log det K for the S with these blocks and this diagonal."""
+        alone = self._unlinked()
+        inner = (diagonal[alone] / self.variances[alone]).sum()
+        for piece in self.pieces:
+            inner += np.vdot(block_of(piece.indices), piece.precision)
+        return float(inner - self.log_det)

@@ -1,0 +1,133 @@
+"""The two ways to hold S: formed whole, or computed in tiles as components are needed."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from invcov._covariance import Covariance, repair
+from invcov._engine import memory
+from invcov._engine.penalty import Penalty, Weights
+from invcov._engine.screening import Screening
+from invcov._solvers.components import BUNDLE_SIZE, bundle, label_components
+from invcov._solvers.problem import frozen, submatrix
+from invcov._threads import blas_threads
+from invcov._types import Floats, Indices
+
+# Up to this size the whole matrix is 32 MB, about what the tiles of a screening take.
+LARGEST_FORMED = 2048
+_LOOK_AHEAD = 0.85  # A path screens this much below the alpha it needs, to screen less often.
+
+
+class Source(ABC):
+    """A covariance that can be split into components.
+
+    Attributes:
+        diagonal: The variances.
+        repaired: The lowest eigenvalue, on the correlation scale, that had to be repaired.
+    """
+
+    diagonal: Floats
+    repaired: float | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.diagonal)
+
+    @abstractmethod
+    def split(self, penalty: Penalty, threads: int) -> list[Indices]:
+        """The sets of variables to solve, largest first. Raises TooLarge."""
+
+    @abstractmethod
+    def block(self, indices: Indices) -> Floats:
+        """The matrix to solve for one of those sets."""
+
+    @abstractmethod
+    def largest_alpha(self, weights: Weights | None, threads: int) -> float:
+        """The largest finite |S_ij| / weight_ij: above it no penalised pair is linked."""
+
+
+def source_of(covariance: Covariance, max_size: int | None = None) -> Source:
+    if covariance.size > LARGEST_FORMED:
+        return TiledSource(covariance, max_size or memory.largest_component())
+    # More BLAS threads would still be spinning when the solver's threads start.
+    with blas_threads(1):
+        matrix, lowest = covariance.block(slice(None)), None
+        if covariance.may_be_indefinite:
+            matrix, lowest = repair(matrix)
+    source = FormedSource(frozen(matrix))
+    source.repaired = lowest
+    return source
+
+
+class FormedSource(Source):
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix, self.diagonal = matrix, matrix.diagonal()
+
+    def split(self, penalty: Penalty, threads: int) -> list[Indices]:
+        everything = np.arange(self.size)
+        if self.size <= BUNDLE_SIZE:
+            return [everything]
+        sets = bundle(label_components(penalty.problem(self._matrix, everything)))
+        if sets and len(sets[0]) > LARGEST_FORMED and len(sets[0]) > memory.largest_component():
+            raise memory.refusal(len(sets[0]), memory.largest_component(), None)
+        return sets
+
+    def block(self, indices: Indices) -> Floats:
+        return submatrix(self._matrix, indices)
+
+    def largest_alpha(self, weights: Weights | None, threads: int) -> float:
+        ratios = np.abs(self._matrix)
+        if weights is not None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratios /= weights.block(np.arange(self.size))
+            ratios *= 1 + 1e-15  # So that alpha * weight does not round to below |S_ij|.
+        np.fill_diagonal(ratios, 0.0)
+        return float(ratios.max(where=np.isfinite(ratios), initial=0.0))
+
+
+class TiledSource(Source):
+    """An indefinite matrix is repaired one block at a time, since it is never whole."""
+
+    def __init__(self, covariance: Covariance, max_size: int) -> None:
+        self._covariance, self._max_size = covariance, max_size
+        self.diagonal = covariance.diagonal
+        self._screening: Screening | None = None
+        self._screened_weights: Weights | None = None
+
+    def split(self, penalty: Penalty, threads: int) -> list[Indices]:
+        alpha, screening = penalty.alpha, self._screened_for(penalty.weights)
+        if screening is None or alpha < screening.floor:
+            floor = alpha if screening is None else _LOOK_AHEAD * alpha
+            screening = self._screen(penalty.weights, floor, threads)
+        if alpha < screening.floor:
+            size = screening.component_size(alpha)
+        else:
+            sets = bundle(screening.forest.labels(alpha))
+            size = len(sets[0]) if sets else 1
+        if alpha < screening.floor or size > self._max_size:
+            # The margin allows for the free memory to change before the next attempt.
+            fitting = screening.forest.least_alpha_within(
+                int(0.9 * self._max_size), screening.floor
+            )
+            raise memory.refusal(size, self._max_size, fitting)
+        return sets
+
+    def block(self, indices: Indices) -> Floats:
+        with blas_threads(1):
+            matrix, lowest = self._covariance.block(indices), None
+            if self._covariance.may_be_indefinite:
+                matrix, lowest = repair(matrix)
+        if lowest is not None:
+            self.repaired = min(lowest, self.repaired or 0.0)
+        return matrix
+
+    def largest_alpha(self, weights: Weights | None, threads: int) -> float:
+        return self._screen(weights, None, threads).strongest
+
+    def _screened_for(self, weights: Weights | None) -> Screening | None:
+        return self._screening if weights is self._screened_weights else None
+
+    def _screen(self, weights: Weights | None, floor: float | None, threads: int) -> Screening:
+        self._screening = Screening(self._covariance, weights, floor, self._max_size, threads)
+        self._screened_weights = weights
+        return self._screening

@@ -1,0 +1,1 @@
+"""Solvers, their driver and their certificate. Everything here knows arrays only."""

@@ -1,0 +1,67 @@
+"""The rule of `solver="auto"` for one component: a closed form, else `block`, then `sice`."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from invcov._solvers.block.solver import block
+from invcov._solvers.certificate import Candidate, Certificate
+from invcov._solvers.components import BUNDLE_SIZE
+from invcov._solvers.driver import Feedback, Step, Steps
+from invcov._solvers.feasibility import Unbounded, is_definite, lowest_eigenpair
+from invcov._solvers.linalg import inverse, mirror
+from invcov._solvers.problem import Problem, Start
+from invcov._solvers.sice import sice
+
+CLOSED_FORM = "closed form"
+_AT_ROUNDING = 100  # No method improves a gap this close to its allowance for rounding.
+
+
+def auto(problem: Problem, start: Start | None, threads: int) -> Steps:
+    if _is_unpenalised(problem) or _is_only_pairs(problem):
+        yield _closed_form(problem)
+        return
+    best = yield from _until_stalled(block(problem, start, threads))
+    if best is not None:
+        if best.gap <= _AT_ROUNDING * best.rounding:
+            return
+        start = Start(mirror(best.precision), mirror(best.dual))
+    yield from sice(problem, start, threads)
+
+
+def _until_stalled(steps: Steps) -> Generator[Step, Feedback | None, Certificate | None]:
+    """Relay a solver's steps, and return the best certificate that they earned."""
+    feedback, best = None, None
+    while True:
+        try:
+            step = steps.send(feedback)
+        except StopIteration:
+            return best
+        feedback = yield step
+        best = feedback.best if feedback else best
+
+
+def _is_unpenalised(problem: Problem) -> bool:
+    if problem.penalty[0, 1:].any():
+        return False
+    return np.count_nonzero(problem.penalty) == np.count_nonzero(problem.penalty.diagonal())
+
+
+def _is_only_pairs(problem: Problem) -> bool:
+    if problem.size > BUNDLE_SIZE:
+        return False
+    linked = np.abs(problem.cov) > problem.penalty
+    linked.ravel()[:: problem.size + 1] = False
+    return bool(linked.sum(axis=1).max() <= 1)
+
+
+def _closed_form(problem: Problem) -> Step:
+    """In both cases the optimal W is S with each entry moved towards zero by its penalty."""
+    dual = problem.cov - np.clip(problem.cov, -problem.penalty, problem.penalty)
+    np.fill_diagonal(dual, problem.cov.diagonal() + problem.diagonal_penalty)
+    scaled = dual * np.outer(problem.scale, problem.scale)
+    precision = inverse(dual) if is_definite(scaled) else None
+    if precision is None:
+        lowest, direction = lowest_eigenpair(scaled)
+        raise Unbounded(direction, indefinite=lowest < -1e-8)
+    return Step(CLOSED_FORM, 0.0, lambda: Candidate(precision, dual, np.ones(problem.size)))

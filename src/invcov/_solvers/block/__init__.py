@@ -1,0 +1,1 @@
+"""Dual block coordinate descent with working sets."""

@@ -1,0 +1,194 @@
+"""One column's regression, on a working set that grows until no violator matters."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from invcov._jit import subroutine
+from invcov._solvers.block.lasso import (
+    LASSO_ROWS,
+    RADIUS,
+    SOLUTION,
+    TARGET,
+    Accuracy,
+    solve_lasso,
+)
+from invcov._solvers.block.panel import Panel, refresh_proposal, wait_for_commits
+from invcov._solvers.block.rows import combine
+from invcov._solvers.block.state import State
+from invcov._solvers.problem import Problem
+from invcov._solvers.simd import (
+    LANES,
+    aligned_empty,
+    count_lanes,
+    first_lane,
+    lanes_above,
+    load,
+    magnitude,
+    pick,
+    splat,
+    store,
+    total,
+    transpose_tile,
+    where_above,
+)
+from invcov._types import Floats, Indices
+
+_CENTRE, _LIMIT, _EXCESS = range(LASSO_ROWS, LASSO_ROWS + 3)
+_UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in float32.
+_NEAR_FACE = 0.98  # A pair this close to a face of the box is likely to become an edge.
+_VIOLATION_SLACK = 5.0  # Violators may weigh this many times the lasso's own error.
+_MAX_ROUNDS = 100
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory. Only the start of `gram` is ever touched in sparse problems."""
+
+    gram: Floats
+    vectors: Floats
+    members: Indices
+    order: Indices
+
+
+def make_scratch(state: State) -> Scratch:
+    width, dtype = len(state.dual), state.dual.dtype.type
+    return Scratch(
+        aligned_empty((width * width,), dtype),
+        aligned_empty((LASSO_ROWS + 3, width), dtype),
+        np.empty(width, np.uint32),
+        np.arange(width, dtype=np.uint32),
+    )
+
+
+@subroutine
+def solve_column(
+    problem: Problem, state: State, panel: Panel, j: int, scratch: Scratch, accuracy: Accuracy
+) -> bool:
+    """Regress variable j on the others, fill its slot, and say whether that succeeded."""
+    dual, coefficients, width = state.dual, state.coefficients[j], len(state.dual)
+    gram, vectors, members, order = scratch
+    centre, limit, excess = vectors[_CENTRE], vectors[_LIMIT], vectors[_EXCESS]
+    slot = j % LANES
+    committed = top = j - slot
+    proposal, zero, near = panel.proposals[slot], splat(dual, 0), splat(dual, _NEAR_FACE)
+    _load_box(problem, j, centre, limit)
+    wait_for_commits(panel, top)
+    for at in range(0, width, LANES):
+        store(excess, at, magnitude(load(dual[j], at) - load(centre, at)) - near * load(limit, at))
+    first = cut = 0.0
+    for _ in range(_MAX_ROUNDS):
+        count = _choose_members(coefficients, excess, cut, members)
+        _gather(dual, coefficients, j, count, scratch)
+        for k in range(count):
+            if top <= members[k] < j:
+                committed = max(committed, np.int64(members[k]) + 1)
+                wait_for_commits(panel, committed)
+                _regather(dual, k, count, gram, members)
+        first, enough = solve_lasso(gram, count, order, vectors, accuracy, first)
+        support = _keep_support(coefficients, panel, j, count, vectors[SOLUTION], members)
+        combine(dual, width, panel.supports[slot], panel.weights[slot], support, proposal)
+        refresh_proposal(dual, panel, j, committed)
+        for at in range(0, width, LANES):
+            outside = magnitude(load(proposal, at) - load(centre, at)) - load(limit, at)
+            store(excess, at, where_above(magnitude(load(coefficients, at)), zero, zero, outside))
+        violators, weight = _violators_above(excess, 0.0)
+        if not enough >= 0 or weight <= _VIOLATION_SLACK * max(enough, accuracy.noise * violators):
+            return enough >= 0
+        cut = _cut_for(excess, violators, weight, max(support, LANES))
+    return False
+
+
+@subroutine
+def _load_box(problem: Problem, j: int, centre: Floats, limit: Floats) -> None:
+    cov, scale, unit = problem.cov[j], problem.scale, problem.scale[j]
+    penalty = problem.penalty[min(j, len(problem.penalty) - 1)]
+    for i in range(len(scale)):
+        centre[i] = cov[i] * (unit * scale[i])
+        limit[i] = min(penalty[i] * (unit * scale[i]), _UNBOUNDED)
+    for i in range(len(scale), len(centre)):
+        centre[i], limit[i] = 0, _UNBOUNDED
+    limit[j] = _UNBOUNDED
+
+
+@subroutine
+def _choose_members(coefficients: Floats, excess: Floats, cut: float, members: Indices) -> int:
+    zero, threshold, count = splat(excess, 0), splat(excess, cut), 0
+    for at in range(0, len(excess), LANES):
+        chosen = lanes_above(magnitude(load(coefficients, at)), zero)
+        chosen |= lanes_above(load(excess, at), threshold)
+        while chosen:
+            members[count] = at + first_lane(chosen)
+            chosen &= chosen - 1
+            count += 1
+    return count
+
+
+@subroutine
+def _gather(dual: Floats, coefficients: Floats, j: int, count: int, scratch: Scratch) -> None:
+    """Pack the members' lasso. It is padded with variable j, which can never enter."""
+    gram, vectors, members, _ = scratch
+    width = (count + LANES - 1) // LANES * LANES
+    for k in range(count, width):
+        members[k] = j
+    for at in range(0, width, LANES):
+        store(vectors[SOLUTION], at, pick(coefficients, 0, members, at))
+        store(vectors[TARGET], at, pick(vectors[_CENTRE], 0, members, at))
+        store(vectors[RADIUS], at, pick(vectors[_LIMIT], 0, members, at))
+    for top in range(0, width, LANES):
+        for at in range(0, top + 1, LANES):
+            for k in range(top, top + LANES):
+                store(gram, k * width + at, pick(dual, members[k] * len(dual), members, at))
+            if at < top:
+                transpose_tile(gram, top * width + at, width, gram, at * width + top, width)
+
+
+@subroutine
+def _regather(dual: Floats, k: int, count: int, gram: Floats, members: Indices) -> None:
+    """Take member k's row and column from its row of W, which is newer than its column."""
+    width, row = (count + LANES - 1) // LANES * LANES, dual[members[k]]
+    for other in range(count):
+        gram[k * width + other] = gram[other * width + k] = row[members[other]]
+
+
+@subroutine
+def _keep_support(
+    coefficients: Floats, panel: Panel, j: int, count: int, solution: Floats, members: Indices
+) -> int:
+    support, weights, kept = panel.supports[j % LANES], panel.weights[j % LANES], 0
+    for k in range(count):
+        coefficients[members[k]] = weights[kept] = solution[k]
+        support[kept] = members[k]
+        kept += solution[k] != 0
+    for k in range(kept, (kept + 3) // 4 * 4):
+        support[k], weights[k] = j, 0
+    panel.counts[j % LANES] = kept
+    return kept
+
+
+@subroutine
+def _violators_above(excess: Floats, cut: float) -> tuple[int, float]:
+    """How many entries exceed `cut`, and the sum of their squares."""
+    zero = squares = splat(excess, 0)
+    threshold, count = splat(excess, cut), 0
+    for at in range(0, len(excess), LANES):
+        value = load(excess, at)
+        count += count_lanes(lanes_above(value, threshold))
+        squares += where_above(value, threshold, value * value, zero)
+    return count, total(squares)
+
+
+@subroutine
+def _cut_for(excess: Floats, count: int, weight: float, room: int) -> float:
+    """A threshold that about `room` violators exceed, and at least one. No sort is needed."""
+    cut = 0.0
+    for _ in range(_MAX_ROUNDS):
+        if count <= room:
+            break
+        typical = math.sqrt(weight / count)
+        trial = typical if count > 2 * room else cut + 0.4 * (typical - cut)
+        count, weight = _violators_above(excess, trial)
+        if count == 0:  # They are tied.
+            break
+        cut = trial
+    return cut

@@ -1,0 +1,140 @@
+"""The lasso on a working set: minimise ½ x·Gx − s·x + r·|x|, where G has a unit diagonal.
+
+Conjugate gradients within the current signs: one product with G costs a fraction of a pass of
+coordinate descent, whose steps wait for each other, and a dominant factor costs one iteration.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from invcov._jit import subroutine
+from invcov._solvers.block.rows import add_row, combine, dot
+from invcov._solvers.simd import (
+    LANES,
+    first_lane,
+    lanes_above,
+    load,
+    magnitude,
+    splat,
+    store,
+    total,
+    where_above,
+)
+from invcov._types import Floats, Indices
+
+_MAX_ITERATIONS = 500
+
+# The rows of the array that holds the vectors of one lasso.
+SOLUTION, TARGET, RADIUS, _RESIDUAL, _SLOPE, _DIRECTION, _IMAGE = range(7)
+LASSO_ROWS = 7
+
+
+class Accuracy(NamedTuple):
+    """When a column counts as solved, in terms of its squared distance from optimality.
+
+    Attributes:
+        reduction: The distance falls to this share of where it began,
+        safety: and to this multiple of the squared Schur complement for each variable,
+        noise: unless it is already below this much for each variable.
+    """
+
+    reduction: float
+    safety: float
+    noise: float
+
+
+@subroutine
+def solve_lasso(
+    gram: Floats, count: int, order: Indices, vectors: Floats, accuracy: Accuracy, first: float
+) -> tuple[float, float]:
+    """Improve vectors[SOLUTION]. Returns the largest distance, `first` included, and the goal.
+
+    The goal is NaN if it was not reached.
+    `order` is 0, 1, 2, .... The rows of `gram` and the vectors are padded to whole vectors.
+    """
+    width = (count + LANES - 1) // LANES * LANES
+    x, residual, slope = vectors[SOLUTION], vectors[_RESIDUAL], vectors[_SLOPE]
+    direction, image = vectors[_DIRECTION], vectors[_IMAGE]
+    zero = splat(x, 0)
+    combine(gram, width, order, x, count, image)
+    for at in range(0, width, LANES):
+        store(residual, at, load(vectors[TARGET], at) - load(image, at))
+        store(direction, at, zero)
+        store(slope, at, zero)
+    previous, cautious = np.inf, False
+    for _ in range(_MAX_ITERATIONS):
+        distance, overlap, schur = _update_slope(vectors, width)
+        first = max(first, distance)
+        enough = min(accuracy.reduction * first, accuracy.safety * max(schur, 0.0) ** 2 * count)
+        if not distance > max(enough, accuracy.noise * count):
+            return first, enough
+        momentum = splat(x, max(distance - overlap, 0.0) / previous)  # Polak–Ribière
+        previous = distance
+        for at in range(0, width, LANES):
+            steepest = load(slope, at)
+            conjugate = steepest + momentum * load(direction, at)
+            store(direction, at, where_above(magnitude(load(x, at)), zero, conjugate, steepest))
+        combine(gram, width, order, direction, count, image)
+        curvature = dot(direction, image, width)
+        if not curvature > 0:
+            break
+        length = dot(slope, direction, width) / curvature
+        if cautious:
+            # The margin makes the first coefficient cross despite rounding.
+            reach = _first_crossing(vectors, count) * 1.000001
+            if reach < abs(length):
+                length, previous = reach, np.inf
+        loss = _advance(gram, width, vectors, length)
+        if loss > 0.5 * length**2 * curvature:
+            previous, cautious = np.inf, True
+    return first, np.nan
+
+
+@subroutine
+def _update_slope(vectors: Floats, width: int) -> tuple[float, float, float]:
+    """Set the steepest descent. Returns its square, its product with the last, and 1 − x·Gx."""
+    zero = squares = overlap = fitted = splat(vectors, 0)
+    for at in range(0, width, LANES):
+        x, radius = load(vectors[SOLUTION], at), load(vectors[RADIUS], at)
+        residual = load(vectors[_RESIDUAL], at)
+        side = where_above(magnitude(x), zero, x, residual)
+        slope = residual - where_above(side, zero, radius, zero - radius)
+        entering = where_above(magnitude(residual), radius, slope, zero)
+        slope = where_above(magnitude(x), zero, slope, entering)
+        squares += slope * slope
+        overlap += slope * load(vectors[_SLOPE], at)
+        fitted += x * (load(vectors[TARGET], at) - residual)
+        store(vectors[_SLOPE], at, slope)
+    return total(squares), total(overlap), 1 - total(fitted)
+
+
+@subroutine
+def _first_crossing(vectors: Floats, count: int) -> float:
+    reach = np.inf
+    for k in range(count):
+        x, direction = vectors[SOLUTION, k], vectors[_DIRECTION, k]
+        if x * direction < 0 and vectors[RADIUS, k] > 0:
+            reach = min(reach, -x / direction)
+    return reach
+
+
+@subroutine
+def _advance(gram: Floats, width: int, vectors: Floats, length: float) -> float:
+    """Step, then zero each penalised coefficient that changed sign. Returns what that costs."""
+    x, residual, radius = vectors[SOLUTION], vectors[_RESIDUAL], vectors[RADIUS]
+    zero, step, loss = splat(x, 0), splat(x, length), 0.0
+    for at in range(0, width, LANES):
+        store(residual, at, load(residual, at) - step * load(vectors[_IMAGE], at))
+    for at in range(0, width, LANES):
+        old = load(x, at)
+        new = old + step * load(vectors[_DIRECTION], at)
+        store(x, at, new)
+        crossed = lanes_above(zero, old * new) & lanes_above(load(radius, at), zero)
+        while crossed:
+            k = at + first_lane(crossed)
+            crossed &= crossed - 1
+            loss += x[k] * (residual[k] + 0.5 * x[k]) + radius[k] * abs(x[k])
+            add_row(gram, width, k, x[k], residual)
+            x[k] = 0
+    return loss

@@ -1,0 +1,72 @@
+"""What the sizes of successive sweeps say: the likely gap, how far to over-relax, when to stop."""
+
+import math
+
+import numpy as np
+
+from invcov._solvers.block.state import State
+from invcov._solvers.driver import Feedback
+
+_RELAXATION = 1.3
+_MAX_RELAXATION = 1.9
+_GAP_PER_CHANGE = 0.02  # Typical of well-conditioned problems; each certificate corrects it.
+_NEAR_SOLUTION = 0.1  # Larger changes are no guide to the rate, and unsafe to magnify.
+_WINDOW = 6
+# Sweeps in which the change may fail to fall by a tenth: in float32, in float64, and exact.
+_PATIENCE = 4, 20, 200
+
+
+class Pace:
+    """Follows one run of sweeps. A sweep's change is ‖ΔW‖² weighted by the diagonal of K."""
+
+    def __init__(self, state: State, *, exact: bool = False, relax: bool = True) -> None:
+        self.exact = exact
+        self.relaxation = 1.0
+        self.estimate = math.inf
+        self.sound = False
+        self._target_relaxation = _RELAXATION if relax else 1.0
+        self._gap_per_change = _GAP_PER_CHANGE
+        self._window: list[float] = []
+        self.continue_with(state)
+
+    def continue_with(self, state: State) -> None:
+        """Start to watch for a stall afresh, at this state's rounding level."""
+        self.stalled = False
+        self._diagonal = state.diagonal
+        self._epsilon = float(np.finfo(state.dual.dtype).eps)
+        self._change = self._record = math.inf
+        self._idle = 0
+        self._patience = _PATIENCE[(state.dual.dtype == np.float64) + self.exact]
+
+    def note_sweep(self, change: float) -> None:
+        self._change = change
+        self._idle += 1
+        if change < 0.9 * self._record:
+            self._record, self._idle = change, 0
+        noise = (self._epsilon * float(self._diagonal.sum())) ** 2
+        self.stalled = change <= noise or self._idle > self._patience
+        self.estimate = 0.0 if self.stalled else self._gap_per_change * change
+        if change < _NEAR_SOLUTION:
+            self._adapt_relaxation(change)
+        if change < _NEAR_SOLUTION or not self.exact:
+            self.relaxation = self._target_relaxation
+
+    def note_certificate(self, feedback: Feedback) -> None:
+        self.sound = feedback.gap < math.inf
+        if not self.sound:
+            self._gap_per_change *= 10
+        elif self._change > 0:
+            self._gap_per_change = feedback.gap / self._change
+
+    def _adapt_relaxation(self, change: float) -> None:
+        """Young's formula for successive over-relaxation, from the rate of the last few sweeps."""
+        self._window.append(change)
+        if len(self._window) < _WINDOW:
+            return
+        first, omega, self._window = self._window[1], self._target_relaxation, []
+        # A sweep updates each entry twice, and the change is a square.
+        rate = (change / first) ** (1 / (4 * (_WINDOW - 2))) if first > 0 else 0.0
+        if omega > 1 and omega - 1 < rate < 1:
+            jacobi = (rate + omega - 1) ** 2 / (rate * omega**2)
+            best = 2 / (1 + math.sqrt(max(1 - jacobi, 0.0)))
+            self._target_relaxation = min(omega + 0.7 * (best - omega), _MAX_RELAXATION)

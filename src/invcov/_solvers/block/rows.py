@@ -1,0 +1,40 @@
+"""Arithmetic on rows whose length is a whole number of vectors."""
+
+from invcov._jit import subroutine
+from invcov._solvers.simd import LANES, load, splat, store, total
+from invcov._types import Floats, Indices
+
+
+@subroutine
+def combine(
+    matrix: Floats, width: int, rows: Indices, weights: Floats, count: int, out: Floats
+) -> None:
+    """out = Σ weights[k] * matrix[rows[k]]. Both lists must run on to a multiple of four."""
+    zero = splat(out, 0)
+    for at in range(0, width, LANES):
+        store(out, at, zero)
+    for k in range(0, count, 4):
+        a, b = splat(out, weights[k]), splat(out, weights[k + 1])
+        c, d = splat(out, weights[k + 2]), splat(out, weights[k + 3])
+        first, second = rows[k] * width, rows[k + 1] * width
+        third, fourth = rows[k + 2] * width, rows[k + 3] * width
+        for at in range(0, width, LANES):
+            sums = a * load(matrix, first + at) + b * load(matrix, second + at)
+            sums += c * load(matrix, third + at) + d * load(matrix, fourth + at)
+            store(out, at, load(out, at) + sums)
+
+
+@subroutine
+def add_row(matrix: Floats, width: int, row: int, weight: float, out: Floats) -> None:
+    """out += weight * matrix[row]."""
+    factor = splat(out, weight)
+    for at in range(0, width, LANES):
+        store(out, at, load(out, at) + factor * load(matrix, row * width + at))
+
+
+@subroutine
+def dot(left: Floats, right: Floats, width: int) -> float:
+    sums = splat(left, 0)
+    for at in range(0, width, LANES):
+        sums += load(left, at) * load(right, at)
+    return total(sums)

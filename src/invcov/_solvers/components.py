@@ -1,0 +1,53 @@
+"""The connected components of |S_ij| > R_ij, into which the problem splits exactly."""
+
+import numpy as np
+
+from invcov._jit import lean_kernel
+from invcov._solvers.problem import Problem
+from invcov._types import Floats, Indices
+
+# A call costs as much as solving this many variables, so smaller components are solved together.
+BUNDLE_SIZE = 48
+
+
+def label_components(problem: Problem) -> Indices:
+    """For each variable, one variable that stands for its component."""
+    labels, queue = np.empty(problem.size, np.intp), np.arange(problem.size, dtype=np.uintp)
+    _search(problem.cov, problem.penalty, queue, labels)
+    return labels
+
+
+def bundle(labels: Indices) -> list[Indices]:
+    """The sets of variables to solve, largest first, each in rising order.
+
+    Variables without a link are in none.
+    """
+    sizes = np.bincount(labels)[labels]
+    order = np.lexsort((labels, -sizes))[: np.count_nonzero(sizes > 1)]
+    ends = [*(np.flatnonzero(np.diff(labels[order])) + 1).tolist(), len(order)]
+    bundles, start = [], 0
+    for end, following in zip(ends, [*ends[1:], np.inf], strict=True):
+        if following - start > BUNDLE_SIZE and end > start:
+            bundles.append(np.sort(order[start:end]))
+            start = end
+    return bundles
+
+
+@lean_kernel
+def _search(cov: Floats, penalty: Floats, queue: Indices, labels: Indices) -> None:
+    """Breadth first. queue[:reached] holds the variables reached, and the rest are still sought.
+
+    A well-connected problem leaves none to seek after a few rows.
+    """
+    size, reached, first = len(queue), 0, 0
+    for head in range(size):
+        i = np.intp(queue[head])
+        if head == reached:
+            reached, first = reached + 1, i
+        labels[i] = first
+        row, limit, kept = cov[i], penalty[min(i, len(penalty) - 1)], reached
+        for k in range(kept, size):
+            j = queue[k]
+            if abs(row[j]) > limit[j]:
+                queue[k], queue[reached] = queue[reached], j
+                reached += 1

@@ -1,0 +1,185 @@
+"""The one loop that owns stopping, certificates, time limits and history. Solvers only step."""
+
+import math
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from invcov._solvers.certificate import Candidate, Certificate, certify
+from invcov._solvers.linalg import mirror
+from invcov._solvers.problem import Problem, Start, shrunk_covariance
+from invcov._threads import raise_if_interrupted
+from invcov._types import Floats
+
+DEFAULT_MAX_ITER = 100_000
+
+
+class Step(NamedTuple):
+    """What a solver yields after each iteration.
+
+    Attributes:
+        solver: The method that took the step.
+        estimate: A cheap guess at the gap. The driver certifies once it is within the
+            tolerance, so 0 asks for a certificate and infinity declines one.
+        candidate: Makes the current iterate. It must still work once the solver has returned.
+    """
+
+    solver: str
+    estimate: float
+    candidate: Callable[[], Candidate]
+
+
+class Feedback(NamedTuple):
+    """What a solver is sent after a step that was certified: its gap, and the best so far."""
+
+    gap: float
+    best: Certificate
+
+
+# A solver returns when it can make no more progress.
+Steps: TypeAlias = Generator[Step, Feedback | None, None]
+Method: TypeAlias = Callable[[Problem, Start | None, int], Steps]
+
+
+class Record(NamedTuple):
+    """One iteration of a history.
+
+    Attributes:
+        objective: The best objective so far; NaN if this iteration was not certified.
+        gap: The certified gap so far; NaN if this iteration was not certified.
+        estimated_gap: The solver's own guess, which proves nothing; NaN if it made none.
+    """
+
+    iteration: int
+    seconds: float
+    objective: float
+    gap: float
+    estimated_gap: float
+
+
+class Iterate(NamedTuple):
+    """What a callback receives: the current iterate, which may be worse than the best one."""
+
+    iteration: int
+    precision: Floats
+    objective: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop. `began` and `deadline` are on the clock of `time.perf_counter`."""
+
+    tol: float
+    max_iter: int = DEFAULT_MAX_ITER
+    deadline: float = math.inf
+    began: float = field(default_factory=time.perf_counter)
+
+
+class Outcome(NamedTuple):
+    """The best certificate of a run, with full symmetric matrices."""
+
+    certificate: Certificate
+    n_iter: int
+    solver: str
+    history: list[Record]
+
+
+def drive(
+    problem: Problem,
+    method: Method,
+    limits: Limits,
+    start: Start | None = None,
+    threads: int = 1,
+    callback: Callable[[Iterate], object] | None = None,
+) -> Outcome:
+    """Step until the gap is within the tolerance, a limit is reached, or the solver gives up."""
+    if start is not None and start.may_be_optimal:
+        given = certify(
+            problem, Candidate(start.precision.copy(), start.dual, np.ones(problem.size)), threads
+        )
+        if given.gap <= limits.tol:
+            return _outcome(given, 0, "warm start", [_record(0, limits, 0.0, given)], threads)
+        del given
+    steps = method(problem, start, threads)
+    history: list[Record] = []
+    best: Certificate | None = None
+    step = next(steps)
+    for iteration in range(1, limits.max_iter + 1):
+        feedback = None
+        if step.estimate <= limits.tol or callback:
+            best, feedback = _check(problem, step, best, iteration, threads, callback)
+        history.append(_record(iteration, limits, step.estimate, best if feedback else None))
+        if feedback and feedback.best.gap <= limits.tol:
+            break
+        if iteration == limits.max_iter or time.perf_counter() >= limits.deadline:
+            break
+        raise_if_interrupted()
+        try:
+            step = steps.send(feedback)
+        except StopIteration:
+            break
+    steps.close()
+    if best is None or feedback is None:
+        best, _ = _check(problem, step, best, iteration, threads, None)
+    solver, estimate = step.solver, step.estimate
+    del step, feedback  # They hold the solver's arrays.
+    if best.gap > limits.tol:
+        best = _make_valid(problem, best)
+    history[-1] = _record(iteration, limits, estimate, best)
+    return _outcome(best, iteration, solver, history, threads)
+
+
+def _outcome(
+    best: Certificate, n_iter: int, solver: str, history: list[Record], threads: int
+) -> Outcome:
+    mirror(best.precision, threads)
+    mirror(best.dual, threads)
+    return Outcome(best, n_iter, solver, history)
+
+
+def _check(
+    problem: Problem,
+    step: Step,
+    best: Certificate | None,
+    iteration: int,
+    threads: int,
+    callback: Callable[[Iterate], object] | None,
+) -> tuple[Certificate, Feedback]:
+    current = certify(problem, step.candidate(), threads)
+    if callback:
+        precision = mirror(current.precision.copy())
+        callback(Iterate(iteration, precision, current.objective, current.gap))
+    best = best.improved_by(current) if best else current
+    return best, Feedback(current.gap, best)
+
+
+def _record(iteration: int, limits: Limits, estimate: float, best: Certificate | None) -> Record:
+    return Record(
+        iteration,
+        time.perf_counter() - limits.began,
+        best.objective if best else math.nan,
+        best.gap if best else math.nan,
+        estimate if 0 < estimate < math.inf else math.nan,
+    )
+
+
+def _make_valid(problem: Problem, best: Certificate) -> Certificate:
+    """Early iterates may be indefinite: mix them with points that are sure to be definite."""
+    diagonal, units = np.diag(problem.scale**2), np.ones(problem.size)
+    shrunk, precision, dual = (
+        shrunk_covariance(problem),
+        np.tril(best.precision),
+        np.tril(best.dual),
+    )
+    for weight in (0.99, 0.9, 0.5, 0.0):
+        mixed_precision = diagonal + weight * (precision - diagonal) if weight else diagonal
+        mixed_dual = shrunk + weight * (dual - shrunk) if weight else shrunk
+        candidate = Candidate(mixed_precision, mixed_dual, units)
+        best = best.improved_by(certify(problem, candidate, snap=False))
+        if best.gap < math.inf:
+            break
+    return best
