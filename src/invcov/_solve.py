@@ -20,7 +20,7 @@ from invcov._engine.checks import (
     names_of,
 )
 from invcov._engine.estimate import Estimate
-from invcov._engine.path import follow_path
+from invcov._engine.path import whole_path
 from invcov._engine.sources import FormedSource
 from invcov._engine.split import Options, WarmStart, estimate, warn_unconverged
 from invcov._errors import InputError
@@ -140,7 +140,7 @@ def solve_path(
         raise InputError(f"alphas must be a sequence of penalties; got {alphas!r}.")
     alphas = list(alphas)
     penalties = [check_penalty(a, trace, penalize_diagonal, source.size, names) for a in alphas]
-    results = follow_path(source, penalties, options, _warm_start(init, source.size, names))
+    results = whole_path(source, penalties, options, _warm_start(init, source.size, names))
     return [_solution(result, a, options) for result, a in zip(results, alphas, strict=True)]
 
 
@@ -181,7 +181,7 @@ def _warm_start(init: Any, size: int, names: Names) -> WarmStart | None:
     dual = init.dual if isinstance(init, Solution) else inverse(precision)
     if dual is None:
         raise InputError("init must be positive definite. Pass an earlier Solution, or None.")
-    return lambda _, indices: Start(submatrix(precision, indices), submatrix(dual, indices), True)
+    return lambda indices: Start(submatrix(precision, indices), submatrix(dual, indices), True)
 
 
 def _solution(result: Estimate, alpha: Any, options: Options) -> Solution:

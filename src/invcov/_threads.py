@@ -17,18 +17,16 @@ from invcov._errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_lock = threading.Lock()
-_requests: list[int] = []
-_outside_limits: list[int] = []
+_limit_owner = threading.RLock()
 _interruption: ContextVar[threading.Event | None] = ContextVar("interruption", default=None)
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def _blas() -> Any:
     import scipy.linalg  # noqa: F401  Its BLAS is found only once it is loaded.
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache
@@ -51,33 +49,32 @@ def thread_budget(n_jobs: int | None) -> int:
     """The threads to use: `n_jobs` as joblib reads it, within the limit that BLAS is under."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
-    with _lock:
-        limits = _outside_limits if _requests else [lib.num_threads for lib in _blas_libraries()]
-        allowed = min([_cores(), *limits])
+    allowed = min([_cores(), *_blas_limits()])
     if n_jobs is None:
         return allowed
     return max(1, min(allowed, int(n_jobs if n_jobs > 0 else _cores() + 1 + n_jobs)))
 
 
+def _blas_limits() -> list[int]:
+    return [library.num_threads for library in _blas().lib_controllers]
+
+
 @contextmanager
 def blas_threads(count: int) -> Iterator[None]:
-    """Limit BLAS. The setting is process-wide, so overlapping requests get the least of them."""
-    with _lock:
-        if not _requests:
-            _outside_limits[:] = [library.num_threads for library in _blas_libraries()]
-        _requests.append(count)
-        _apply_requests()
-    try:
+    """Lower the limit on BLAS threads.
+
+    It is usually process-wide, and overlapping changes would restore the wrong value. So while
+    one thread has changed it, others leave it alone.
+    """
+    limits = _blas_limits()
+    if max(limits, default=1) <= count or not _limit_owner.acquire(blocking=False):
         yield
+        return
+    try:
+        with _blas().limit(limits=min(count, *limits)):
+            yield
     finally:
-        with _lock:
-            _requests.remove(count)
-            _apply_requests()
-
-
-def _apply_requests() -> None:
-    for library, outside in zip(_blas_libraries(), _outside_limits, strict=True):
-        library.set_num_threads(min([outside, *_requests]))
+        _limit_owner.release()
 
 
 class Interrupted(Exception):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,13 @@ class Estimate:
         )
         return int(sum(entries)) // 2
 
+    @cached_property
+    def precision_diagonal(self) -> Floats:
+        diagonal = 1 / self.variances
+        for piece in self.pieces:
+            diagonal[piece.indices] = piece.precision.diagonal()
+        return diagonal
+
     def _unlinked(self) -> Indices:
         alone = np.ones(self.size, bool)
         for piece in self.pieces:
@@ -64,6 +72,8 @@ class Estimate:
 
     def restricted(self, indices: Indices) -> Start:
         """K and W on these variables, which are in rising order."""
+        if self.pieces and len(self.pieces[0].indices) == len(indices) == self.size:
+            return Start(*self.pieces[0][1:])
         position = np.full(self.size, -1)
         position[indices] = np.arange(len(indices))
         overlapping = [piece for piece in self.pieces if position[piece.indices].max() >= 0]

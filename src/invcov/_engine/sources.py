@@ -15,6 +15,7 @@ from invcov._types import Floats, Indices
 
 # Up to this size the whole matrix is 32 MB, about what the tiles of a screening take.
 LARGEST_FORMED = 2048
+_NEARLY_ALL = 0.95
 _LOOK_AHEAD = 0.85  # A path screens this much below the alpha it needs, to screen less often.
 
 
@@ -70,7 +71,8 @@ class FormedSource(Source):
         sets = bundle(label_components(penalty.problem(self._matrix, everything)))
         if sets and len(sets[0]) > LARGEST_FORMED and len(sets[0]) > memory.largest_component():
             raise memory.refusal(len(sets[0]), memory.largest_component(), None)
-        return sets
+        # Carrying a few stray variables along costs less than copying the rest out and back.
+        return [everything] if sets and len(sets[0]) > _NEARLY_ALL * self.size else sets
 
     def block(self, indices: Indices) -> Floats:
         return submatrix(self._matrix, indices)

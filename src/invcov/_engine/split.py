@@ -17,15 +17,16 @@ from invcov._engine.sources import Source
 from invcov._errors import NoSolutionError
 from invcov._solvers.auto import CLOSED_FORM
 from invcov._solvers.certificate import EPSILON
+from invcov._solvers.components import BUNDLE_SIZE
 from invcov._solvers.driver import Iterate, Limits, Outcome, Record, drive
 from invcov._solvers.feasibility import Unbounded
 from invcov._solvers.gista import GISTA
 from invcov._solvers.methods import method_for
-from invcov._solvers.problem import Problem, Start
+from invcov._solvers.problem import Start, Trend
 from invcov._threads import blas_threads, map_threads
 from invcov._types import Indices
 
-WarmStart = Callable[[Problem, Indices], Start | None]
+WarmStart = Callable[[Indices], Start | Trend]
 
 _THREADED_BLAS_SIZE = 300
 # Larger blocks are solved one at a time: the memory limit is for one of them.
@@ -72,7 +73,8 @@ def estimate(
         del costs[0]
     rest = range(len(outcomes), len(sets))
     threads = options.threads if costs and costs[0] > 100**3 else 1  # Small ones hold the GIL.
-    outcomes += map_threads(lambda position: solve_set(position, 1), rest, threads)
+    with blas_threads(1) if rest else nullcontext():
+        outcomes += map_threads(lambda position: solve_set(position, 1), rest, threads)
     return _combine(source, penalty, sets, outcomes, options.limits.tol)
 
 
@@ -100,13 +102,14 @@ def _solve_block(
     threads: int,
 ) -> Outcome:
     problem = penalty.problem(source.block(indices), indices)
-    with blas_threads(threads if problem.size >= _THREADED_BLAS_SIZE else 1):
+    blas = threads if problem.size >= _THREADED_BLAS_SIZE else 1
+    with blas_threads(blas) if problem.size > BUNDLE_SIZE else nullcontext():
         try:
             outcome = drive(
                 problem,
                 method_for(options.solver),
                 limits,
-                warm(problem, indices) if warm else None,
+                warm(indices) if warm else None,
                 threads,
                 options.callback,
             )

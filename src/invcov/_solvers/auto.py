@@ -10,23 +10,22 @@ from invcov._solvers.components import BUNDLE_SIZE
 from invcov._solvers.driver import Feedback, Step, Steps
 from invcov._solvers.feasibility import Unbounded, is_definite, lowest_eigenpair
 from invcov._solvers.linalg import inverse, mirror
-from invcov._solvers.problem import Problem, Start
+from invcov._solvers.problem import Problem, Start, Trend
 from invcov._solvers.sice import sice
 
 CLOSED_FORM = "closed form"
 _AT_ROUNDING = 100  # No method improves a gap this close to its allowance for rounding.
 
 
-def auto(problem: Problem, start: Start | None, threads: int) -> Steps:
+def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
     if _is_unpenalised(problem) or _is_only_pairs(problem):
         yield _closed_form(problem)
         return
     best = yield from _until_stalled(block(problem, start, threads))
-    if best is not None:
-        if best.gap <= _AT_ROUNDING * best.rounding:
-            return
-        start = Start(mirror(best.precision), mirror(best.dual))
-    yield from sice(problem, start, threads)
+    if best is None:
+        yield from sice(problem, None, threads)
+    elif best.gap > _AT_ROUNDING * best.rounding:
+        yield from sice(problem, Start(mirror(best.precision), mirror(best.dual)), threads)
 
 
 def _until_stalled(steps: Steps) -> Generator[Step, Feedback | None, Certificate | None]:

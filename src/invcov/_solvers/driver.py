@@ -4,13 +4,13 @@ import math
 import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from invcov._solvers.certificate import Candidate, Certificate, certify
 from invcov._solvers.linalg import mirror
-from invcov._solvers.problem import Problem, Start, shrunk_covariance
+from invcov._solvers.problem import Problem, Start, Trend, shrunk_covariance
 from invcov._threads import raise_if_interrupted
 from invcov._types import Floats
 
@@ -41,7 +41,7 @@ class Feedback(NamedTuple):
 
 # A solver returns when it can make no more progress.
 Steps: TypeAlias = Generator[Step, Feedback | None, None]
-Method: TypeAlias = Callable[[Problem, Start | None, int], Steps]
+Method: TypeAlias = Callable[[Problem, Any, int], Steps]  # Problem, start, threads.
 
 
 class Record(NamedTuple):
@@ -92,12 +92,12 @@ def drive(
     problem: Problem,
     method: Method,
     limits: Limits,
-    start: Start | None = None,
+    start: Start | Trend | None = None,
     threads: int = 1,
     callback: Callable[[Iterate], object] | None = None,
 ) -> Outcome:
     """Step until the gap is within the tolerance, a limit is reached, or the solver gives up."""
-    if start is not None and start.may_be_optimal:
+    if isinstance(start, Start) and start.may_be_optimal:
         given = certify(
             problem, Candidate(start.precision.copy(), start.dual, np.ones(problem.size)), threads
         )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cython_lapack
 
 from invcov._jit import lean_kernel
-from invcov._solvers.simd import LANES, transpose_tile
+from invcov._solvers.simd import LANES, address_of, transpose_tile
 from invcov._threads import map_rows
 from invcov._types import Floats
 
@@ -37,7 +37,7 @@ def _lapack(routine: Any, triangle: bytes, matrix: Floats) -> bool:
     assert matrix.flags.carray
     # On a little-endian processor, 64-bit integers serve LAPACK builds of either width.
     size, info = ctypes.byref(ctypes.c_int64(len(matrix))), ctypes.c_int64(0)
-    routine(triangle, size, matrix.ctypes.data, size, ctypes.byref(info))
+    routine(triangle, size, ctypes.c_void_p(address_of(matrix)), size, ctypes.byref(info))
     return info.value == 0
 
 

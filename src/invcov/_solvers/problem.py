@@ -1,5 +1,6 @@
 """The one problem that every solver serves, and points in it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,29 @@ class Start(NamedTuple):
     may_be_optimal: bool = False
 
 
+class Term(NamedTuple):
+    """A block of an earlier solution. `positions` are in this problem, or −1 if outside it."""
+
+    weight: float
+    positions: Indices
+    precision: Floats
+    dual: Floats
+    newest: bool
+
+
+class Trend(NamedTuple):
+    """A prediction as a weighted sum of earlier solutions, oldest first. Only `block` takes one.
+
+    Attributes:
+        diagonal: The predicted diagonal of K.
+        latest: Gives the newest solution alone, in case the prediction fails.
+    """
+
+    terms: list[Term]
+    diagonal: Floats
+    latest: Callable[[], Start]
+
+
 def make_problem(cov: Floats, penalty: Floats, diagonal_penalty: Floats, trace: float) -> Problem:
     scale = 1 / np.sqrt(cov.diagonal() + diagonal_penalty)
     return Problem(frozen(cov), frozen(penalty), diagonal_penalty, scale, float(trace))
@@ -52,8 +76,10 @@ def make_problem(cov: Floats, penalty: Floats, diagonal_penalty: Floats, trace: 
 
 def frozen(array: Floats) -> Floats:
     """A read-only view: it protects the caller's data, and gives kernels one type to compile."""
-    view = np.require(array, np.float64, ["C", "A", "E"]).view()
-    view.flags.writeable = False
+    view = np.ascontiguousarray(array, np.float64).view()
+    if not view.flags.aligned:
+        view = view.copy()
+    view.setflags(write=False)
     return view
 
 

@@ -6,9 +6,10 @@ LLVM's generic vectors, which it maps to whatever the processor has. Offsets cou
 the start of a C-contiguous array and are not checked.
 """
 
+import ctypes
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,22 @@ _FLAGS = ("contract", "reassoc", "nsz")
 _INT = ir.IntType(32)
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: type, allocate: Any = np.empty) -> Floats:
-    """An array that starts on a cache line, so that no vector straddles two."""
-    memory = allocate(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
+def aligned_arrays(
+    shapes: Sequence[tuple[int, ...]], dtype: type, allocate: Any = np.empty
+) -> list[Floats]:
+    """Arrays of whole vectors that start on cache lines, so that no vector straddles two."""
+    item = np.dtype(dtype).itemsize
+    memory = allocate(sum(map(math.prod, shapes)) * item + 64, np.uint8)
+    offset, arrays = -address_of(memory) % 64, []
+    for shape in shapes:
+        arrays.append(np.ndarray(shape, dtype, memory, offset))
+        offset += arrays[-1].nbytes
+    return arrays
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Floats:
-    return aligned_empty(shape, dtype, np.zeros)
+def address_of(array: Any) -> int:
+    """Of a writable contiguous array; several times quicker than `array.ctypes.data`."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
 
 
 class _Vector(types.Type):
@@ -203,3 +212,48 @@ def transpose_tile(
 
     index = types.intp
     return types.void(source, index, index, target, index, index), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start to bring a cache line closer. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        byte = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, array, *args), byte)
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.void(array, types.intp), emit
+
+
+def _has_compress(context: Any, dtype: Any) -> bool:
+    return dtype == types.float32 and "+avx512f" in context.codegen().magic_tuple()[2]
+
+
+@intrinsic
+def can_compress(typing: Any, like: Any) -> Any:
+    """Whether this processor has `compress` for vectors from the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, _has_compress(context, like.dtype))
+
+    return types.boolean(like), emit
+
+
+@intrinsic
+def compress(typing: Any, vector: Any, bits: Any) -> Any:
+    """The lanes whose bit is set, followed by any others. Call it only if `can_compress`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _has_compress(context, vector.dtype):
+            return args[0]
+        flags = ir.VectorType(ir.IntType(1), LANES)
+        mask = builder.bitcast(builder.trunc(args[1], ir.IntType(LANES)), flags)
+        kind = ir.FunctionType(args[0].type, [args[0].type, args[0].type, flags])
+        name = "llvm.x86.avx512.mask.compress.v16f32"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [args[0], args[0], mask])
+
+    return vector(vector, types.int64), emit

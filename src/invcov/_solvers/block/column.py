@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invcov._jit import subroutine
+from invcov._solvers.block.gather import gather, regather
 from invcov._solvers.block.lasso import (
     LASSO_ROWS,
     RADIUS,
@@ -20,7 +21,7 @@ from invcov._solvers.block.state import State
 from invcov._solvers.problem import Problem
 from invcov._solvers.simd import (
     LANES,
-    aligned_empty,
+    aligned_arrays,
     count_lanes,
     first_lane,
     lanes_above,
@@ -30,7 +31,6 @@ from invcov._solvers.simd import (
     splat,
     store,
     total,
-    transpose_tile,
     where_above,
 )
 from invcov._types import Floats, Indices
@@ -48,17 +48,16 @@ class Scratch(NamedTuple):
     gram: Floats
     vectors: Floats
     members: Indices
+    masks: Indices
     order: Indices
 
 
 def make_scratch(state: State) -> Scratch:
-    width, dtype = len(state.dual), state.dual.dtype.type
-    return Scratch(
-        aligned_empty((width * width,), dtype),
-        aligned_empty((LASSO_ROWS + 3, width), dtype),
-        np.empty(width, np.uint32),
-        np.arange(width, dtype=np.uint32),
-    )
+    width = len(state.dual)
+    shapes = (width * width + LANES,), (LASSO_ROWS + 3, width)
+    gram, vectors = aligned_arrays(shapes, state.dual.dtype.type)
+    members, masks = np.empty(width, np.uint32), np.empty(width // LANES, np.int64)
+    return Scratch(gram, vectors, members, masks, np.arange(width, dtype=np.uint32))
 
 
 @subroutine
@@ -67,7 +66,7 @@ def solve_column(
 ) -> bool:
     """Regress variable j on the others, fill its slot, and say whether that succeeded."""
     dual, coefficients, width = state.dual, state.coefficients[j], len(state.dual)
-    gram, vectors, members, order = scratch
+    gram, vectors, members, masks, order = scratch
     centre, limit, excess = vectors[_CENTRE], vectors[_LIMIT], vectors[_EXCESS]
     slot = j % LANES
     committed = top = j - slot
@@ -78,13 +77,13 @@ def solve_column(
         store(excess, at, magnitude(load(dual[j], at) - load(centre, at)) - near * load(limit, at))
     first = cut = 0.0
     for _ in range(_MAX_ROUNDS):
-        count = _choose_members(coefficients, excess, cut, members)
-        _gather(dual, coefficients, j, count, scratch)
+        count = _choose_members(coefficients, j, cut, scratch)
+        gather(dual, members, count, masks, gram)
         for k in range(count):
             if top <= members[k] < j:
                 committed = max(committed, np.int64(members[k]) + 1)
                 wait_for_commits(panel, committed)
-                _regather(dual, k, count, gram, members)
+                regather(dual, members, count, k, gram)
         first, enough = solve_lasso(gram, count, order, vectors, accuracy, first)
         support = _keep_support(coefficients, panel, j, count, vectors[SOLUTION], members)
         combine(dual, width, panel.supports[slot], panel.weights[slot], support, proposal)
@@ -112,43 +111,28 @@ def _load_box(problem: Problem, j: int, centre: Floats, limit: Floats) -> None:
 
 
 @subroutine
-def _choose_members(coefficients: Floats, excess: Floats, cut: float, members: Indices) -> int:
-    zero, threshold, count = splat(excess, 0), splat(excess, cut), 0
-    for at in range(0, len(excess), LANES):
+def _choose_members(coefficients: Floats, j: int, cut: float, scratch: Scratch) -> int:
+    """List the support and the variables whose excess is above `cut`, and pack their vectors.
+
+    The list is padded with variable j, which can never enter.
+    """
+    _, vectors, members, masks, _ = scratch
+    zero, threshold, count = splat(vectors, 0), splat(vectors, cut), 0
+    for at in range(0, len(coefficients), LANES):
         chosen = lanes_above(magnitude(load(coefficients, at)), zero)
-        chosen |= lanes_above(load(excess, at), threshold)
+        chosen |= lanes_above(load(vectors[_EXCESS], at), threshold)
+        masks[at // LANES] = chosen
         while chosen:
             members[count] = at + first_lane(chosen)
             chosen &= chosen - 1
             count += 1
-    return count
-
-
-@subroutine
-def _gather(dual: Floats, coefficients: Floats, j: int, count: int, scratch: Scratch) -> None:
-    """Pack the members' lasso. It is padded with variable j, which can never enter."""
-    gram, vectors, members, _ = scratch
-    width = (count + LANES - 1) // LANES * LANES
-    for k in range(count, width):
+    for k in range(count, (count + LANES - 1) // LANES * LANES):
         members[k] = j
-    for at in range(0, width, LANES):
+    for at in range(0, count, LANES):
         store(vectors[SOLUTION], at, pick(coefficients, 0, members, at))
         store(vectors[TARGET], at, pick(vectors[_CENTRE], 0, members, at))
         store(vectors[RADIUS], at, pick(vectors[_LIMIT], 0, members, at))
-    for top in range(0, width, LANES):
-        for at in range(0, top + 1, LANES):
-            for k in range(top, top + LANES):
-                store(gram, k * width + at, pick(dual, members[k] * len(dual), members, at))
-            if at < top:
-                transpose_tile(gram, top * width + at, width, gram, at * width + top, width)
-
-
-@subroutine
-def _regather(dual: Floats, k: int, count: int, gram: Floats, members: Indices) -> None:
-    """Take member k's row and column from its row of W, which is newer than its column."""
-    width, row = (count + LANES - 1) // LANES * LANES, dual[members[k]]
-    for other in range(count):
-        gram[k * width + other] = gram[other * width + k] = row[members[other]]
+    return count
 
 
 @subroutine

@@ -77,7 +77,7 @@ def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
             noise += _ROUNDING * abs(weight)
             for i in range(size):
                 active.proposal[i] += weight * row[i]
-        worst, entering = noise, -1
+        worst, entering = noise, np.intp(-1)
         for i in range(size):
             excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
             if x[i] == 0 and excess > worst:
@@ -104,7 +104,7 @@ def _descend(x: Floats, active: _ActiveSet, count: int) -> int:
             goal[k] /= factor[k, k]
             for m in range(k):
                 goal[m] -= factor[k, m] * goal[k]
-        length, leaving = 1.0, -1
+        length, leaving = 1.0, np.intp(-1)
         for k in range(count):
             now = x[members[k]]
             if goal[k] * active.signs[k] <= 0 and active.limit[members[k]] > 0:

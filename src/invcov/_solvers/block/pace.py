@@ -9,7 +9,7 @@ from invcov._solvers.driver import Feedback
 
 _RELAXATION = 1.3
 _MAX_RELAXATION = 1.9
-_GAP_PER_CHANGE = 0.02  # Typical of well-conditioned problems; each certificate corrects it.
+_CAUTION = 1.2  # A certificate that comes too early costs more than a sweep too many.
 _NEAR_SOLUTION = 0.1  # Larger changes are no guide to the rate, and unsafe to magnify.
 _WINDOW = 6
 # Sweeps in which the change may fail to fall by a tenth: in float32, in float64, and exact.
@@ -25,7 +25,7 @@ class Pace:
         self.estimate = math.inf
         self.sound = False
         self._target_relaxation = _RELAXATION if relax else 1.0
-        self._gap_per_change = _GAP_PER_CHANGE
+        self._gap_per_change: float | None = None
         self._window: list[float] = []
         self.continue_with(state)
 
@@ -39,13 +39,16 @@ class Pace:
         self._patience = _PATIENCE[(state.dual.dtype == np.float64) + self.exact]
 
     def note_sweep(self, change: float) -> None:
+        rate = min(change / self._change, 1.0) if self._change > 0 else 1.0
         self._change = change
         self._idle += 1
         if change < 0.9 * self._record:
             self._record, self._idle = change, 0
         noise = (self._epsilon * float(self._diagonal.sum())) ** 2
         self.stalled = change <= noise or self._idle > self._patience
-        self.estimate = 0.0 if self.stalled else self._gap_per_change * change
+        # Until a certificate has measured it, this is typical of well-conditioned problems.
+        gap_per_change = self._gap_per_change or 0.015 + 0.08 * rate
+        self.estimate = 0.0 if self.stalled else gap_per_change * change
         if change < _NEAR_SOLUTION:
             self._adapt_relaxation(change)
         if change < _NEAR_SOLUTION or not self.exact:
@@ -54,9 +57,9 @@ class Pace:
     def note_certificate(self, feedback: Feedback) -> None:
         self.sound = feedback.gap < math.inf
         if not self.sound:
-            self._gap_per_change *= 10
+            self._gap_per_change = 10 * (self._gap_per_change or 0.1)
         elif self._change > 0:
-            self._gap_per_change = feedback.gap / self._change
+            self._gap_per_change = _CAUTION * feedback.gap / self._change
 
     def _adapt_relaxation(self, change: float) -> None:
         """Young's formula for successive over-relaxation, from the rate of the last few sweeps."""

@@ -13,7 +13,7 @@ import numpy as np
 from invcov._jit import subroutine
 from invcov._solvers.atomics import increment, read, yield_core
 from invcov._solvers.block.state import State
-from invcov._solvers.simd import LANES, aligned_empty, transpose_tile
+from invcov._solvers.simd import LANES, aligned_arrays, transpose_tile
 from invcov._types import Floats, Indices
 
 # Slots of the counters, spaced by cache lines. From SOLVED on there is a flag for each column.
@@ -42,7 +42,7 @@ class Panel(NamedTuple):
 def make_panel(state: State) -> Panel:
     width, dtype = len(state.dual), state.dual.dtype.type
     return Panel(
-        aligned_empty((LANES, width), dtype),
+        aligned_arrays([(LANES, width)], dtype)[0],
         np.empty((LANES, width), np.uint32),
         np.empty((LANES, width), dtype),
         np.empty(LANES, np.int64),

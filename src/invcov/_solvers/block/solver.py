@@ -14,15 +14,17 @@ import numpy as np
 from invcov._solvers.block.exact import exact_sweep
 from invcov._solvers.block.lasso import Accuracy
 from invcov._solvers.block.pace import Pace
+from invcov._solvers.block.prediction import predicted_state
 from invcov._solvers.block.state import State, initial_state, to_candidate
-from invcov._solvers.block.sweep import sweep
+from invcov._solvers.block.sweep import sweeper
 from invcov._solvers.driver import Feedback, Step, Steps
 from invcov._solvers.feasibility import find_definite_start, is_definite
 from invcov._solvers.linalg import mirror
-from invcov._solvers.problem import Problem, Start
+from invcov._solvers.problem import Problem, Start, Trend
 
 _NAME = "block"
 _ALWAYS_EXACT = 12  # Up to this size an exact sweep costs no more than calling it.
+_FINISH_EXACT = 128  # Up to this size the exact sweeps are the only ones in float64.
 _ILL_CONDITIONED = 1e3  # Beyond this on K's scaled diagonal, exact columns are quicker.
 _ACCURACY = {
     np.float32: Accuracy(reduction=2e-3, safety=1e-3, noise=1e-15),
@@ -33,9 +35,14 @@ _ACCURACY = {
 Stage: TypeAlias = Generator[Step, Feedback | None, bool]
 
 
-def block(problem: Problem, start: Start | None, threads: int) -> Steps:
-    if problem.size > _ALWAYS_EXACT:
-        start = yield from _iterative_stages(problem, start, threads)
+def block(problem: Problem, guess: Start | Trend | None, threads: int) -> Steps:
+    start = None
+    if isinstance(guess, Trend):
+        start = yield from _iterative_stages(problem, predicted_state(problem, guess), threads)
+        guess = guess.latest()
+    if start is None and problem.size > _ALWAYS_EXACT:
+        start = yield from _iterative_stages(problem, initial_state(problem, guess, np.float32, threads), threads)
+    start = start or guess
     # Over-relaxation can leave the box, so the last attempt does without it.
     for relax in (True, False):
         state = initial_state(problem, start, np.float64, threads)
@@ -48,18 +55,17 @@ def block(problem: Problem, start: Start | None, threads: int) -> Steps:
 
 
 def _iterative_stages(
-    problem: Problem, start: Start | None, threads: int
+    problem: Problem, state: State, threads: int
 ) -> Generator[Step, Feedback | None, Start | None]:
-    """Returns where the exact sweeps should start."""
-    state = initial_state(problem, start, np.float32, threads)
+    """Returns the point where they stalled, or None if they failed."""
     pace = Pace(state)
-    for dtype in (np.float32, np.float64):
+    for dtype in (np.float32, np.float64)[: 1 + (problem.size > _FINISH_EXACT)]:
         if dtype is np.float64:
             state = state.in_float64()
             pace.continue_with(state)
-        run = partial(sweep, problem, state, _ACCURACY[dtype], threads=threads)
+        run = sweeper(problem, state, _ACCURACY[dtype], threads)
         if not (yield from _stage(problem, state, run, pace, threads)):
-            return start
+            return None
     precision, dual, units, _ = to_candidate(problem, state, threads)
     return Start(mirror(precision), dual[: problem.size, : problem.size] * np.outer(units, units))
 

@@ -7,7 +7,7 @@ import numpy as np
 from invcov._jit import lean_kernel
 from invcov._solvers.certificate import Candidate
 from invcov._solvers.problem import Problem, Start, frozen, share_inside_box
-from invcov._solvers.simd import LANES, aligned_zeros
+from invcov._solvers.simd import LANES, aligned_arrays, transpose_tile
 from invcov._threads import map_rows
 from invcov._types import Floats
 
@@ -29,10 +29,16 @@ class State(NamedTuple):
     diagonal: Floats
 
     def in_float64(self) -> "State":
-        widened = State(*(aligned_zeros(array.shape, np.float64) for array in self))
+        widened = State(*aligned_arrays([array.shape for array in self], np.float64))
         for old, new in zip(self, widened, strict=True):
             new[...] = old
         return widened
+
+
+def empty_state(size: int, dtype: type) -> State:
+    # An odd number of vectors, so that the rows do not all fall into the same cache sets.
+    width = (-(-size // LANES) | (size > 128)) * LANES
+    return State(*aligned_arrays([(width, width), (width, width), (width,)], dtype, np.zeros))
 
 
 def initial_state(problem: Problem, start: Start | None, dtype: type, threads: int) -> State:
@@ -40,9 +46,7 @@ def initial_state(problem: Problem, start: Start | None, dtype: type, threads: i
 
     A mixture of a semidefinite S and a definite matrix is definite.
     """
-    size = problem.size
-    width = -(-size // LANES) * LANES
-    state = State(*(aligned_zeros(shape, dtype) for shape in [(width, width)] * 2 + [(width,)]))
+    size, state = problem.size, empty_state(problem.size, dtype)
     zeros = frozen(np.zeros((1, size)))
     precision, target = (zeros, zeros) if start is None else map(frozen, start[:2])
     share = share_inside_box(problem, target, threads) * (_COLD_SHRINK if start is None else 1.0)
@@ -53,12 +57,12 @@ def initial_state(problem: Problem, start: Start | None, dtype: type, threads: i
 def to_candidate(problem: Problem, state: State, threads: int) -> Candidate:
     size = problem.size
     precision = np.empty((size, size))
-    map_rows(
-        lambda *band: _assemble(state, problem.scale, precision, *band),
-        size,
-        threads,
-        triangle=True,
-    )
+
+    def assemble(start: int, stop: int) -> None:
+        image = np.empty((LANES, len(state.dual)), state.dual.dtype)
+        _assemble(state, problem.scale, image, precision, start, stop)
+
+    map_rows(assemble, size, threads, triangle=True)
     return Candidate(precision, state.dual, 1 / problem.scale)
 
 
@@ -89,14 +93,18 @@ def _fill(
 
 
 @lean_kernel
-def _assemble(state: State, scale: Floats, precision: Floats, start: int, stop: int) -> None:
+def _assemble(
+    state: State, scale: Floats, image: Floats, precision: Floats, start: int, stop: int
+) -> None:
     """Each pair has two estimates, one from each regression; K takes their mean."""
-    coefficients, diagonal = state.coefficients, state.diagonal
+    coefficients, diagonal, width = state.coefficients, state.diagonal, len(state.diagonal)
     for top in range(start, stop, LANES):
-        bottom = min(top + LANES, stop)
-        for j in range(bottom):
-            for i in range(max(top, j), bottom):
-                both = coefficients[i, j] * diagonal[i] + coefficients[j, i] * diagonal[j]
-                precision[i, j] = 0.0 if both == 0 else -0.5 * both * (scale[i] * scale[j])
-        for i in range(top, bottom):
-            precision[i, i] = diagonal[i] * scale[i] ** 2
+        for left in range(0, top + 1, LANES):
+            transpose_tile(coefficients, left * width + top, width, image, left, width)
+        for i in range(top, min(top + LANES, stop)):
+            own, others, out = coefficients[i], image[i - top], precision[i]
+            pivot, unit = diagonal[i], -0.5 * scale[i]
+            for j in range(i):
+                both = own[j] * pivot + others[j] * diagonal[j]
+                out[j] = 0.0 if both == 0 else both * unit * scale[j]
+            out[i] = pivot * scale[i] ** 2

@@ -1,6 +1,8 @@
 """One sweep: every column is regressed on the others, and W is moved to agree."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -39,23 +41,32 @@ class _Contention:
     alone_until = 0.0
 
 
-def sweep(
-    problem: Problem, state: State, accuracy: Accuracy, relaxation: float, threads: int
-) -> float:
-    """Returns ‖ΔW‖² weighted by diag K, or NaN if a column failed, which spoils the state."""
-    panel, changes, began = make_panel(state), np.empty(problem.size), time.perf_counter()
-    alone = problem.size < _MIN_SHARED_SIZE or began < _Contention.alone_until
-    threads = 1 if alone else min(threads, _MAX_THREADS)
+def sweeper(
+    problem: Problem, state: State, accuracy: Accuracy, threads: int
+) -> Callable[[float], float]:
+    """A function that sweeps once, with a given over-relaxation.
 
-    def work(thread: int) -> None:
-        scratch, settings = make_scratch(state), (accuracy, relaxation)
+    It returns ‖ΔW‖² weighted by diag K, or NaN if a column failed, which spoils the state.
+    """
+    panel, changes = make_panel(state), np.empty(problem.size)
+    # A large problem's scratch is made for each sweep, to leave its memory to the certificate.
+    kept = make_scratch(state) if problem.size < _MIN_SHARED_SIZE else None
+
+    def work(relaxation: float, thread: int) -> None:
+        scratch, settings = kept or make_scratch(state), (accuracy, relaxation)
         _take_columns(problem, state, panel, scratch, settings, thread > 0, changes)
 
-    map_threads(work, range(threads), threads)
-    ended = time.perf_counter()
-    if panel.counters[STALLS] * _TOLERABLE_STALL_INTERVAL > ended - began:
-        _Contention.alone_until = ended + _REST
-    return float(changes.sum())
+    def sweep(relaxation: float) -> float:
+        panel.counters.fill(0)
+        began = time.perf_counter()
+        count = 1 if kept or began < _Contention.alone_until else min(threads, _MAX_THREADS)
+        map_threads(partial(work, relaxation), range(count), count)
+        ended = time.perf_counter()
+        if count > 1 and panel.counters[STALLS] * _TOLERABLE_STALL_INTERVAL > ended - began:
+            _Contention.alone_until = ended + _REST
+        return float(changes.sum())
+
+    return sweep
 
 
 @lean_kernel
