@@ -13,24 +13,22 @@ if TYPE_CHECKING:
     from invcov import plot as plot
     from invcov import simulate as simulate
     from invcov import theory as theory
+    from invcov._estimators.cross_validated import GraphicalLassoCV as GraphicalLassoCV
+    from invcov._estimators.fixed import GraphicalLasso as GraphicalLasso
+    from invcov._estimators.fixed import graphical_lasso as graphical_lasso
+    from invcov._estimators.selected import GraphicalLassoEBIC as GraphicalLassoEBIC
+    from invcov._estimators.selected import GraphicalLassoStARS as GraphicalLassoStARS
+    from invcov._fit import fit as fit
     from invcov._io.folder import load as load
     from invcov._io.table import read_table as read_table
     from invcov._network import Network as Network
-    from invcov._solvers.gista import GISTA as GISTA
-    from invcov._solve import Solution as Solution
-    from invcov._solve import solve as solve
-    from invcov._solve import solve_path as solve_path
-    from invcov._fit import fit as fit
-    from invcov._selection.criteria import AIC as AIC
-    from invcov._selection.criteria import BIC as BIC
     from invcov._selection.criteria import EBIC as EBIC
     from invcov._selection.cross_validation import CV as CV
     from invcov._selection.stars import StARS as StARS
-    from invcov._estimators.fixed import GraphicalLasso as GraphicalLasso
-    from invcov._estimators.fixed import graphical_lasso as graphical_lasso
-    from invcov._estimators.cross_validated import GraphicalLassoCV as GraphicalLassoCV
-    from invcov._estimators.selected import GraphicalLassoEBIC as GraphicalLassoEBIC
-    from invcov._estimators.selected import GraphicalLassoStARS as GraphicalLassoStARS
+    from invcov._solve import Solution as Solution
+    from invcov._solve import solve as solve
+    from invcov._solve import solve_path as solve_path
+    from invcov._solvers.gista import GISTA as GISTA
 
 # Imported on first use, so that `invcov --help` does not wait for NumPy and Numba.
 _HOMES = {
@@ -41,8 +39,6 @@ _HOMES = {
     "solve": "invcov._solve",
     "solve_path": "invcov._solve",
     "fit": "invcov._fit",
-    "AIC": "invcov._selection.criteria",
-    "BIC": "invcov._selection.criteria",
     "EBIC": "invcov._selection.criteria",
     "CV": "invcov._selection.cross_validation",
     "StARS": "invcov._selection.stars",

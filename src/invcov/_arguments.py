@@ -29,6 +29,12 @@ def number(value: Any, name: str, *, zero: bool = False, most: float = math.inf)
     return real
 
 
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def square(value: Any, name: str) -> Any:
     """A finite square float64 matrix, which stays sparse if it is."""
     try:

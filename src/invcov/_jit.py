@@ -5,9 +5,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A signed machine integer inside a kernel. It spares mixed signs, and compiling for each literal.
+as_index = cast(Callable[[Any], int], np.intp)
 
 # These flags let sums vectorise, and keep the meaning of NaN and infinity.
 _OPTIONS: dict[str, Any] = {

@@ -30,8 +30,8 @@ class Network:
         converged: Whether `gap` is within the tolerance.
         selection: One row for each penalty tried, with the columns alpha, trace, n_edges,
             score, converged and selected. It has no rows when nothing was selected.
-        history: One row for each certificate of the largest component, with the columns
-            iteration, seconds, objective and gap.
+        history: One row for each iteration on the largest component, with the columns of
+            `Solution.history`.
         notices: What the reader should know about the data and the fit, in plain sentences.
         settings: The options of the fit, as JSON values.
         stability: After StARS, the share of subsamples in which each edge appeared.

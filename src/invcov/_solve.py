@@ -22,7 +22,7 @@ from invcov._engine.checks import (
 from invcov._engine.estimate import Estimate
 from invcov._engine.path import whole_path
 from invcov._engine.sources import FormedSource
-from invcov._engine.split import Options, WarmStart, estimate, warn_unconverged
+from invcov._engine.split import Options, WarmStart, estimate, unconverged_message, warn_unconverged
 from invcov._errors import InputError
 from invcov._solvers.driver import DEFAULT_MAX_ITER, Iterate, Limits, Record
 from invcov._solvers.gista import GISTA
@@ -186,7 +186,7 @@ def _warm_start(init: Any, size: int, names: Names) -> WarmStart | None:
 
 def _solution(result: Estimate, alpha: Any, options: Options) -> Solution:
     if not result.converged:
-        warn_unconverged(result, options.limits.tol, stacklevel=3)
+        warn_unconverged(unconverged_message(result, options.limits.tol), stacklevel=3)
     whole = result.restricted(np.arange(result.size))
     return Solution(
         precision=whole.precision,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from invcov._arguments import flag
 from invcov._covariance import checks
 from invcov._covariance.base import Covariance, Selector, as_indices
 from invcov._covariance.held_out import PseudoValues, second_moments, training_scaling
@@ -32,6 +33,7 @@ class Samples:
         values: Rows by variables, with NaN for missing.
         names: The name of each variable.
         kept_rows: Where each row of `values` was in the input.
+        n_given_rows: How many rows the input had.
         n_samples: The n of information criteria.
         notices: What was done with the data, in plain sentences.
         warnings: What is probably a mistake.
@@ -43,6 +45,7 @@ class Samples:
     values: Floats
     names: list[str]
     kept_rows: Indices
+    n_given_rows: int
     n_samples: int
     notices: list[str]
     warnings: list[str]
@@ -133,6 +136,7 @@ def prepare(
         values=values,
         names=names,
         kept_rows=kept_rows,
+        n_given_rows=len(gaps),
         n_samples=n_samples,
         notices=notices,
         warnings=[_COVARIANCE_WARNING] if checks.looks_like_covariance(values) else [],
@@ -149,8 +153,7 @@ def _check_options(correlation: object, missing: object, standardize: object) ->
     ):
         if not isinstance(value, str) or value not in allowed:
             raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}.")
-    if not isinstance(standardize, bool | np.bool_):
-        raise InputError(f"standardize must be True or False; got {standardize!r}.")
+    flag(standardize, "standardize")
     if not standardize and correlation != "pearson":
         raise InputError(
             f"A {correlation} correlation has no units, so standardize=False does not apply. "

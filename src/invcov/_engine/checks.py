@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from invcov._arguments import number
-from invcov._engine.penalty import DenseWeights, Penalty
+from invcov._arguments import flag, number
+from invcov._engine.penalty import GivenWeights, Penalty
 from invcov._engine.symmetry import nearly_symmetric
 from invcov._errors import InputError
 from invcov._solvers.problem import frozen
@@ -52,13 +52,12 @@ def check_penalty(
 ) -> Penalty:
     """The penalty that `alpha`, a number or a matrix, and its companions describe."""
     trace = number(trace, "trace", zero=True)
-    if not isinstance(penalize_diagonal, bool | np.bool_):
-        raise InputError(f"penalize_diagonal must be True or False; got {penalize_diagonal!r}.")
+    flag(penalize_diagonal, "penalize_diagonal")
     if not is_number(alpha):
         if weights is not None:
             raise InputError("A penalty matrix is used as given: leave out weights, or multiply.")
-        matrix = _penalty_matrix(alpha, "The penalty matrix", size, names)
-        penalty = Penalty(1.0, DenseWeights(matrix), matrix.diagonal().copy(), trace)
+        given = _penalty_matrix(alpha, "The penalty matrix", size, names)
+        penalty = Penalty(1.0, GivenWeights(given), given.diagonal().copy(), trace)
     else:
         if not float(alpha) >= 0:
             raise InputError(
@@ -68,7 +67,7 @@ def check_penalty(
         diagonal = np.ones(size) if matrix is None else matrix.diagonal().copy()
         penalty = Penalty(
             float(alpha),
-            None if matrix is None else DenseWeights(matrix),
+            None if matrix is None else GivenWeights(matrix),
             diagonal if penalize_diagonal else np.zeros(size),
             trace,
         )
@@ -79,6 +78,14 @@ def check_penalty(
             "zero on its diagonal: make that penalty finite."
         )
     return penalty
+
+
+def check_grid(alphas: Any) -> list[float]:
+    """Distinct penalties to choose from, falling."""
+    values = list(alphas) if np.iterable(alphas) and not isinstance(alphas, str) else []
+    if not values or not all(is_number(value) and value >= 0 for value in values):
+        raise InputError(f"alphas must be a sequence of numbers, none negative; got {alphas!r}.")
+    return sorted({float(value) for value in values}, reverse=True)
 
 
 def is_number(value: Any) -> bool:
@@ -111,7 +118,7 @@ def _square(value: Any, what: str, hint: str = "", size: int | None = None) -> F
         )
     if size is not None and len(matrix) != size:
         raise InputError(
-            f"{what} must have shape ({size}, {size}), one row for each variable; got {matrix.shape}."
+            f"{what} must have shape ({size}, {size}), like the covariance; got {matrix.shape}."
         )
     return matrix
 
@@ -153,7 +160,7 @@ def _require_finite(matrix: Floats, names: Names, what: str = "The covariance") 
         i, j = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(
             f"{what} holds NaN or infinity: {matrix[i, j]} for {variable(names, i)} and "
-            f"{variable(names, j)}. Remove these variables, or let invcov.fit handle missing values."
+            f"{variable(names, j)}. Remove these variables, or give the samples to invcov.fit."
         )
 
 

@@ -14,11 +14,11 @@ from invcov._types import Floats, Indices
 
 
 class Piece(NamedTuple):
-    """One solved block. To save memory it may keep only a sparse precision and no dual."""
+    """One solved block. To save memory it may keep only a sparse precision and an empty dual."""
 
     indices: Indices
     precision: Floats | sparse.coo_array
-    dual: Floats | None
+    dual: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,10 @@ class Estimate:
     @property
     def size(self) -> int:
         return len(self.variances)
+
+    @property
+    def sets(self) -> list[Indices]:
+        return [piece.indices for piece in self.pieces]
 
     @property
     def largest_piece(self) -> int:

@@ -4,52 +4,23 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
 from invcov._solvers.problem import Problem, make_problem, submatrix
 from invcov._types import Floats, Indices
 
 
 class Weights(Protocol):
-    """A symmetric matrix of factors in [0, ∞]. Its diagonal is never read."""
-
-    def tile(self, rows: slice | Indices, columns: slice | Indices) -> Floats: ...
+    """A symmetric matrix of factors in [0, ∞], whose diagonal is not used."""
 
     def block(self, indices: Indices) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
-class DenseWeights:
+class GivenWeights:
     matrix: Floats
-
-    def tile(self, rows: slice | Indices, columns: slice | Indices) -> Floats:
-        return self.matrix[rows][:, columns]
 
     def block(self, indices: Indices) -> Floats:
         return submatrix(self.matrix, indices)
-
-
-@dataclass(frozen=True, eq=False)
-class SparseWeights:
-    """`base` times `listed` on its stored entries, and times `elsewhere` on all the others."""
-
-    base: Weights | None
-    listed: sparse.csr_array
-    elsewhere: float
-
-    def tile(self, rows: slice | Indices, columns: slice | Indices) -> Floats:
-        stored = self.listed[rows][:, columns].tocoo()
-        factors = np.full(stored.shape, self.elsewhere)
-        factors[stored.row, stored.col] = stored.data
-        if self.base is not None:
-            base = self.base.tile(rows, columns)
-            fixed = (base == 0) | (base == np.inf)
-            factors[fixed] = 1.0
-            factors *= base
-        return factors
-
-    def block(self, indices: Indices) -> Floats:
-        return self.tile(indices, indices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +39,17 @@ class Penalty:
     def diagonal(self) -> Floats:
         return _times(self.alpha, self.diagonal_weights) + self.trace
 
-    def at(self, alpha: float, trace: float | None = None) -> "Penalty":
-        return replace(self, alpha=float(alpha), trace=self.trace if trace is None else trace)
+    @property
+    def given_weights(self) -> Floats | None:
+        """The user's matrix. Only a penalty with no other weights is ever screened."""
+        return self.weights.matrix if isinstance(self.weights, GivenWeights) else None
+
+    def at(self, alpha: float, trace_ratio: float = 0.0) -> "Penalty":
+        return replace(
+            self,
+            alpha=float(alpha),
+            trace=self.trace + (trace_ratio and trace_ratio * float(alpha)),
+        )
 
     def problem(self, cov: Floats, indices: Indices) -> Problem:
         """The problem on these variables, whose block of S is `cov`."""

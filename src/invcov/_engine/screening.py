@@ -7,7 +7,6 @@ import numpy as np
 
 from invcov._covariance import Covariance
 from invcov._engine.forest import Forest, add_tile, merge
-from invcov._engine.penalty import Weights
 from invcov._threads import blas_threads, map_threads, raise_if_interrupted
 from invcov._types import Floats, Indices
 
@@ -26,7 +25,7 @@ class Screening:
     def __init__(
         self,
         covariance: Covariance,
-        weights: Weights | None,
+        weights: Floats | None,
         floor: float | None,
         max_size: int,
         threads: int,
@@ -93,7 +92,7 @@ class Screening:
         tile *= _ROUNDING
         if self._weights is not None:
             with np.errstate(divide="ignore", invalid="ignore"):
-                tile /= self._weights.tile(rows, columns)
+                tile /= self._weights[rows][:, columns]
         return tile
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from invcov._covariance import Covariance, repair
 from invcov._engine import memory
-from invcov._engine.penalty import Penalty, Weights
+from invcov._engine.penalty import Penalty
 from invcov._engine.screening import Screening
 from invcov._solvers.components import BUNDLE_SIZE, bundle, label_components
 from invcov._solvers.problem import frozen, submatrix
@@ -43,7 +43,7 @@ class Source(ABC):
         """The matrix to solve for one of those sets."""
 
     @abstractmethod
-    def largest_alpha(self, weights: Weights | None, threads: int) -> float:
+    def largest_alpha(self, weights: Floats | None, threads: int) -> float:
         """The largest finite |S_ij| / weight_ij: above it no penalised pair is linked."""
 
 
@@ -77,11 +77,11 @@ class FormedSource(Source):
     def block(self, indices: Indices) -> Floats:
         return submatrix(self._matrix, indices)
 
-    def largest_alpha(self, weights: Weights | None, threads: int) -> float:
+    def largest_alpha(self, weights: Floats | None, threads: int) -> float:
         ratios = np.abs(self._matrix)
         if weights is not None:
             with np.errstate(divide="ignore", invalid="ignore"):
-                ratios /= weights.block(np.arange(self.size))
+                ratios /= weights
             ratios *= 1 + 1e-15  # So that alpha * weight does not round to below |S_ij|.
         np.fill_diagonal(ratios, 0.0)
         return float(ratios.max(where=np.isfinite(ratios), initial=0.0))
@@ -94,13 +94,13 @@ class TiledSource(Source):
         self._covariance, self._max_size = covariance, max_size
         self.diagonal = covariance.diagonal
         self._screening: Screening | None = None
-        self._screened_weights: Weights | None = None
+        self._screened_weights: Floats | None = None
 
     def split(self, penalty: Penalty, threads: int) -> list[Indices]:
-        alpha, screening = penalty.alpha, self._screened_for(penalty.weights)
+        alpha, screening = penalty.alpha, self._screened_for(penalty.given_weights)
         if screening is None or alpha < screening.floor:
             floor = alpha if screening is None else _LOOK_AHEAD * alpha
-            screening = self._screen(penalty.weights, floor, threads)
+            screening = self._screen(penalty.given_weights, floor, threads)
         if alpha < screening.floor:
             size = screening.component_size(alpha)
         else:
@@ -123,13 +123,13 @@ class TiledSource(Source):
             self.repaired = min(lowest, self.repaired or 0.0)
         return matrix
 
-    def largest_alpha(self, weights: Weights | None, threads: int) -> float:
+    def largest_alpha(self, weights: Floats | None, threads: int) -> float:
         return self._screen(weights, None, threads).strongest
 
-    def _screened_for(self, weights: Weights | None) -> Screening | None:
+    def _screened_for(self, weights: Floats | None) -> Screening | None:
         return self._screening if weights is self._screened_weights else None
 
-    def _screen(self, weights: Weights | None, floor: float | None, threads: int) -> Screening:
+    def _screen(self, weights: Floats | None, floor: float | None, threads: int) -> Screening:
         self._screening = Screening(self._covariance, weights, floor, self._max_size, threads)
         self._screened_weights = weights
         return self._screening

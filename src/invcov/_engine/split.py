@@ -41,6 +41,7 @@ class Options:
     Attributes:
         split: False to give the solver the whole problem.
         compact: Keep each block only as a sparse precision.
+        accept: The gap that counts as converged, if more than the one that is aimed for.
     """
 
     limits: Limits
@@ -50,12 +51,23 @@ class Options:
     split: bool = True
     compact: bool = False
     callback: Callable[[Iterate], object] | None = None
+    accept: float | None = None
+
+    @property
+    def accepted_gap(self) -> float:
+        return self.accept or self.limits.tol
 
 
 def estimate(
-    source: Source, penalty: Penalty, options: Options, warm: WarmStart | None = None
+    source: Source,
+    penalty: Penalty,
+    options: Options,
+    warm: WarmStart | None = None,
+    sets: list[Indices] | None = None,
 ) -> Estimate:
-    sets = source.split(penalty, options.threads) if options.split else [np.arange(source.size)]
+    """`sets` are unions of the penalty's components, for a caller that knows them."""
+    if sets is None:
+        sets = source.split(penalty, options.threads) if options.split else [np.arange(source.size)]
     # Each block gets a share of the tolerance; large ones more, since their sweeps cost more.
     demands = [len(indices) ** 1.5 for indices in sets]
     whole = len(sets) == 1 and len(sets[0]) == source.size
@@ -67,7 +79,8 @@ def estimate(
             return _solve_block(source, penalty, sets[position], limits, options, warm, threads)
 
     # A block that outweighs all later ones gets every thread; the rest get one each.
-    costs, outcomes = [len(indices) ** 3 for indices in sets], []
+    costs = [len(indices) ** 3 for indices in sets]
+    outcomes: list[Outcome] = []
     while costs and (costs[0] >= sum(costs[1:]) or costs[0] > _EXCLUSIVE_SIZE**3):
         outcomes.append(solve_set(len(outcomes), options.threads))
         del costs[0]
@@ -75,13 +88,13 @@ def estimate(
     threads = options.threads if costs and costs[0] > 100**3 else 1  # Small ones hold the GIL.
     with blas_threads(1) if rest else nullcontext():
         outcomes += map_threads(lambda position: solve_set(position, 1), rest, threads)
-    return _combine(source, penalty, sets, outcomes, options.limits.tol)
+    return _combine(source, penalty, sets, outcomes, options.accepted_gap)
 
 
-def warn_unconverged(result: Estimate, tol: float, stacklevel: int) -> None:
+def warn_unconverged(message: str, stacklevel: int) -> None:
     from sklearn.exceptions import ConvergenceWarning
 
-    warnings.warn(unconverged_message(result, tol), ConvergenceWarning, stacklevel=stacklevel + 1)
+    warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
 
 
 def unconverged_message(result: Estimate, tol: float) -> str:
@@ -119,7 +132,7 @@ def _solve_block(
         return outcome
     precision = sparse.coo_array(outcome.certificate.precision)
     return outcome._replace(
-        certificate=outcome.certificate._replace(precision=precision, dual=None)
+        certificate=outcome.certificate._replace(precision=precision, dual=np.empty((0, 0)))
     )
 
 

@@ -37,7 +37,7 @@ def nearly_symmetric(matrix: Floats, slack: Floats, threads: int) -> Floats | No
 def _scan(
     matrix: Floats, slack: Floats, image: Floats, mean: Floats, start: int, stop: int
 ) -> tuple[int, int]:
-    """Count the unequal and the far entries of the lower triangle, or fill `mean` if it has room."""
+    """Count the unequal and the far entries of the lower triangle, or fill `mean` if not empty."""
     size, unequal, far = len(matrix), 0, 0
     for top in range(start, stop, LANES):
         height = min(LANES, size - top)

@@ -23,18 +23,25 @@ REPORT = "report.html"
 PENALTY = "penalty-matrix.npy"
 STABILITY = "edge-stability.mtx"
 MANIFEST = ".invcov-manifest.json"
+SAMPLES = "samples.csv"
+TRUE_EDGES = "true-edges.csv"
+TRUE_PRECISION = "true-precision.mtx"
+COVARIANCE = "covariance.csv"
 
-# Files enter a folder in this order and leave it in reverse. Wherever a process is killed, the
-# manifest then covers every file present, and a summary is present only with all of its data.
-_FILES = (MANIFEST, PRECISION, PENALTY, STABILITY, EDGES, GRAPHML, REPORT, SUMMARY)
+# The manifest, then the other files. They enter a folder in this order and leave it in reverse.
+# Wherever a process is killed, the manifest then covers every file present, and a summary is
+# present only with all of its data.
+Layout = tuple[str, ...]
+RESULT: Layout = (MANIFEST, PRECISION, PENALTY, STABILITY, EDGES, GRAPHML, REPORT, SUMMARY)
+SIMULATION: Layout = (".invcov-simulation.json", TRUE_PRECISION, TRUE_EDGES, COVARIANCE, SAMPLES)
 
 
-def check_destination(dir: str | os.PathLike[str]) -> None:
+def check_destination(dir: str | os.PathLike[str], files: Layout = RESULT) -> None:
     """Raise InputError if saving to this folder would be refused. Changes nothing."""
     if not os.fspath(dir):
         raise InputError("The name of the result folder is empty. Use '.' for the current folder.")
     try:
-        obstacle = _obstacle(_resolved(dir))
+        obstacle = _obstacle(_resolved(dir), files)
     except (OSError, ValueError) as error:
         obstacle = f"{getattr(error, 'strerror', None) or error}."
     if obstacle:
@@ -42,17 +49,17 @@ def check_destination(dir: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def staged(dir: str | os.PathLike[str]) -> Iterator[Path]:
+def staged(dir: str | os.PathLike[str], files: Layout = RESULT) -> Iterator[Path]:
     """An empty folder to write into. Its files move to `dir` when the block succeeds."""
-    check_destination(dir)
+    check_destination(dir, files)
     folder = _resolved(dir)
     try:
         with _workspace(folder) as (new, old):
             yield new
-            _seal(new)
-            check_destination(dir)  # Writing took time, in which a file may have appeared.
+            _seal(new, files[0])
+            check_destination(dir, files)  # Writing took time, in which a file may have appeared.
             if folder.exists():
-                _exchange(folder, new, old)
+                _exchange(folder, new, old, files)
             else:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 new.rename(folder)
@@ -90,17 +97,19 @@ def _nearest_existing(folder: Path) -> Path:
     raise FileNotFoundError(f"{folder.anchor} does not exist")
 
 
-def _obstacle(folder: Path) -> str | None:
+def _obstacle(folder: Path, files: Layout) -> str | None:
     base = _nearest_existing(folder)
     if not base.is_dir():
         return f"{base} is a file, not a folder. Choose another name."
     if not os.access(base, os.W_OK | os.X_OK):
         return f"there is no permission to write in {base}."
-    written = _read_manifest(folder)
+    written = _read_manifest(folder / files[0])
     clashes = [
         f"{name} ({reason})"
-        for name in _FILES
-        if os.path.lexists(folder / name) and (reason := _why_not_ours(folder / name, written))
+        for name in files
+        if os.path.lexists(folder / name)
+        and not (name == files[0] and written)
+        and (reason := _why_not_ours(folder / name, written))
     ]
     if not clashes:
         return None
@@ -111,18 +120,16 @@ def _obstacle(folder: Path) -> str | None:
 
 
 def _why_not_ours(path: Path, written: dict[str, str]) -> str | None:
-    if path.name == MANIFEST and written:
-        return None
     if path.is_symlink() or not path.is_file() or path.name not in written:
         return "not known to be written by invcov"
     return None if _sha256(path) == written[path.name] else "changed since invcov wrote it"
 
 
-def _read_manifest(folder: Path) -> dict[str, str]:
-    if not (folder / MANIFEST).is_file():
+def _read_manifest(manifest: Path) -> dict[str, str]:
+    if not manifest.is_file():
         return {}
     try:
-        return dict(json.loads((folder / MANIFEST).read_bytes())["sha256"])
+        return dict(json.loads(manifest.read_bytes())["sha256"])
     except (ValueError, KeyError, TypeError):
         return {}
 
@@ -132,20 +139,20 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _seal(new: Path) -> None:
+def _seal(new: Path, manifest: str) -> None:
     """Add the manifest, and get everything onto the disk before it takes its final name."""
     hashes = {path.name: _sha256(path) for path in sorted(new.iterdir())}
-    (new / MANIFEST).write_bytes(json.dumps({"sha256": hashes}, indent=2).encode() + b"\n")
+    (new / manifest).write_bytes(json.dumps({"sha256": hashes}, indent=2).encode() + b"\n")
     for path in new.iterdir():
         with path.open("rb+") as file:
             os.fsync(file.fileno())
 
 
-def _exchange(folder: Path, new: Path, old: Path) -> None:
+def _exchange(folder: Path, new: Path, old: Path, files: Layout) -> None:
     """Swap the files and not the folder, which may hold other files or be someone's cwd."""
     old.mkdir()
-    moves = [(folder / name, old / name) for name in reversed(_FILES) if (folder / name).exists()]
-    moves += [(new / name, folder / name) for name in _FILES if (new / name).exists()]
+    moves = [(folder / name, old / name) for name in reversed(files) if (folder / name).exists()]
+    moves += [(new / name, folder / name) for name in files if (new / name).exists()]
     begun = []
     try:
         for source, target in moves:

@@ -84,6 +84,13 @@ def draw_convergence(history: pd.DataFrame, ax: Axes) -> None:
     if not drawable.any():
         ax.set_ylim(1e-16, 1)
     ax.plot(steps[drawable], gaps[drawable], color=style.POSITIVE, marker="o", ms=3)
+    if "estimated_gap" in history and history["estimated_gap"].notna().any():
+        guesses = history["estimated_gap"].to_numpy(float)
+        ax.lines[-1].set_label("Certified")
+        ax.plot(steps, guesses, color=style.MUTED, ls=":", marker=".", label="Solver's estimate")
+        drawable_values = np.r_[gaps[drawable], guesses[np.isfinite(guesses)]]
+    else:
+        drawable_values = gaps[drawable]
     # A log axis has no place for these, so they sit on its ends.
     ends = [(gaps <= 0, 0, "v", "Gap of zero"), (np.isinf(gaps), 1, "^", "No bound yet")]
     for which, height, marker, name in ends:
@@ -97,7 +104,7 @@ def draw_convergence(history: pd.DataFrame, ax: Axes) -> None:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    _plain_log_ticks(ax.yaxis, gaps[drawable])
+    _plain_log_ticks(ax.yaxis, drawable_values)
     ax.set(xlabel="Iteration", ylabel="Duality gap")
     _tidy(ax)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invcov._jit import lean_kernel
+from invcov._jit import as_index, lean_kernel
 from invcov._solvers.problem import Problem
 from invcov._types import Floats, Indices
 
@@ -25,7 +25,8 @@ def bundle(labels: Indices) -> list[Indices]:
     sizes = np.bincount(labels)[labels]
     order = np.lexsort((labels, -sizes))[: np.count_nonzero(sizes > 1)]
     ends = [*(np.flatnonzero(np.diff(labels[order])) + 1).tolist(), len(order)]
-    bundles, start = [], 0
+    bundles: list[Indices] = []
+    start = 0
     for end, following in zip(ends, [*ends[1:], np.inf], strict=True):
         if following - start > BUNDLE_SIZE and end > start:
             bundles.append(np.sort(order[start:end]))
@@ -41,7 +42,7 @@ def _search(cov: Floats, penalty: Floats, queue: Indices, labels: Indices) -> No
     """
     size, reached, first = len(queue), 0, 0
     for head in range(size):
-        i = np.intp(queue[head])
+        i = as_index(queue[head])
         if head == reached:
             reached, first = reached + 1, i
         labels[i] = first

@@ -17,8 +17,8 @@ from invcov._jit import lean_kernel
 from invcov._solvers.certificate import EPSILON, Candidate
 from invcov._solvers.driver import Step, Steps
 from invcov._solvers.feasibility import find_definite_start
-from invcov._solvers.linalg import factor, invert_factor
 from invcov._solvers.gradient import Stagnation, starting_precision
+from invcov._solvers.linalg import factor, invert_factor
 from invcov._solvers.problem import Problem, Start
 from invcov._types import Floats
 

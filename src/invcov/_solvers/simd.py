@@ -193,11 +193,11 @@ def transpose_tile(
     """Copy a square of LANES rows and columns, transposed."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row_address(kind: Any, array: Any, first: Any, step: Any, row: int) -> Any:
+        def row_address(kind: Any, array: Any, first: Any, step: Any, *, row: int) -> Any:
             offset = builder.add(first, builder.mul(step, step.type(row)))
             return _address(context, builder, kind, array, offset)
 
-        rows = [builder.load(row_address(source, *args[:3], r), align=4) for r in range(LANES)]
+        rows = [builder.load(row_address(source, *args[:3], row=r), align=4) for r in range(LANES)]
         # Interleaving row r with row r + 8, four times over, is a transpose.
         half = LANES // 2
         low = [lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
@@ -208,7 +208,7 @@ def transpose_tile(
                 for shift in (0, half)
             ]
         for r, row in enumerate(rows):
-            builder.store(row, row_address(target, *args[3:], r), align=4)
+            builder.store(row, row_address(target, *args[3:], row=r), align=4)
 
     index = types.intp
     return types.void(source, index, index, target, index, index), emit

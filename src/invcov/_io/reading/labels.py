@@ -20,7 +20,7 @@ _EITHER = "Pass --row-labels if it holds labels, or --no-row-labels if it holds 
 def label_columns(grid: Grid, filled: list[int], options: Options) -> list[int]:
     """Row labels in the first column, and every column of dates or text."""
     first = filled[0]
-    has_text = grid.is_text.any(axis=0)
+    has_text = np.asarray(grid.is_text.any(axis=0))
     labels = {j for j in filled if has_text[j] and is_identifier_column(grid, j)}
     if options.row_labels is None:
         labels.update(range(grid.n_index_columns))

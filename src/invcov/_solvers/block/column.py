@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import subroutine
+from invcov._jit import as_index, subroutine
 from invcov._solvers.block.gather import gather, regather
 from invcov._solvers.block.lasso import (
     LASSO_ROWS,
@@ -81,7 +81,7 @@ def solve_column(
         gather(dual, members, count, masks, gram)
         for k in range(count):
             if top <= members[k] < j:
-                committed = max(committed, np.int64(members[k]) + 1)
+                committed = max(committed, as_index(members[k]) + 1)
                 wait_for_commits(panel, committed)
                 regather(dual, members, count, k, gram)
         first, enough = solve_lasso(gram, count, order, vectors, accuracy, first)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import lean_kernel, subroutine
+from invcov._jit import as_index, lean_kernel, subroutine
 from invcov._solvers.block.state import State
 from invcov._solvers.problem import Problem
 from invcov._types import Floats, Indices
@@ -60,7 +60,7 @@ def _sweep(problem: Problem, state: State, active: _ActiveSet, relaxation: float
 
 @subroutine
 def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
-    size, count = len(active.centre), np.intp(0)
+    size, count = len(active.centre), as_index(0)
     for i in range(size):
         if x[i] != 0:
             if _append(dual, active, count, i, math.copysign(1.0, x[i])):
@@ -77,7 +77,7 @@ def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
             noise += _ROUNDING * abs(weight)
             for i in range(size):
                 active.proposal[i] += weight * row[i]
-        worst, entering = noise, np.intp(-1)
+        worst, entering = noise, as_index(-1)
         for i in range(size):
             excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
             if x[i] == 0 and excess > worst:
@@ -92,7 +92,7 @@ def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
 
 @subroutine
 def _descend(x: Floats, active: _ActiveSet, count: int) -> int:
-    """Go to the minimum for the current signs, dropping each member that reaches zero on the way."""
+    """Go to the minimum for the current signs, dropping members that reach zero on the way."""
     factor, members, goal = active.factor, active.members, active.goal
     while count:
         for k in range(count):
@@ -104,7 +104,7 @@ def _descend(x: Floats, active: _ActiveSet, count: int) -> int:
             goal[k] /= factor[k, k]
             for m in range(k):
                 goal[m] -= factor[k, m] * goal[k]
-        length, leaving = 1.0, np.intp(-1)
+        length, leaving = 1.0, as_index(-1)
         for k in range(count):
             now = x[members[k]]
             if goal[k] * active.signs[k] <= 0 and active.limit[members[k]] > 0:

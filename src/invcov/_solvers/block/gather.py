@@ -1,8 +1,6 @@
 """Pack the rows and columns of W that belong to a working set into a small dense matrix."""
 
-import numpy as np
-
-from invcov._jit import subroutine
+from invcov._jit import as_index, subroutine
 from invcov._solvers.simd import (
     LANES,
     can_compress,
@@ -29,7 +27,7 @@ def gather(dual: Floats, members: Indices, count: int, masks: Indices, gram: Flo
     width = (count + LANES - 1) // LANES * LANES
     dense = can_compress(dual) and count > 4 * LANES and count * _DENSE > len(dual)
     for top in range(0, width, LANES):
-        vectors = np.intp(members[min(top + LANES, count) - 1]) // LANES + 1
+        vectors = as_index(members[min(top + LANES, count) - 1]) // LANES + 1
         for k in range(top, top + LANES):
             row, to = members[k] * len(dual), k * width
             if dense:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import subroutine
+from invcov._jit import as_index, subroutine
 from invcov._solvers.atomics import increment, read, yield_core
 from invcov._solvers.block.state import State
 from invcov._solvers.simd import LANES, aligned_arrays, transpose_tile
@@ -71,7 +71,7 @@ def refresh_proposal(dual: Floats, panel: Panel, j: int, committed: int) -> None
     for i in range(j - slot, committed):
         value = 0.0
         for k in range(panel.counts[slot]):
-            other = np.int64(support[k])
+            other = as_index(support[k])
             value += weights[k] * (dual[other, i] if i < other < committed else dual[i, other])
         panel.proposals[slot, i] = value
 

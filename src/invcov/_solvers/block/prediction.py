@@ -45,13 +45,17 @@ def _add_term(
         if in_place:
             for j in range(size):
                 to_dual[j] += dual[j] * (up * scale[j])
-                to_precision[j] = _sum(to_precision[j], precision[j], down * inverse_scale[j], newest)
+                to_precision[j] = _sum(
+                    to_precision[j], precision[j], down * inverse_scale[j], newest
+                )
         else:
             for j in range(size):
                 if scale[j] > 0:
                     at = columns[j]
                     to_dual[at] += dual[j] * (up * scale[j])
-                    to_precision[at] = _sum(to_precision[at], precision[j], down * inverse_scale[j], newest)
+                    to_precision[at] = _sum(
+                        to_precision[at], precision[j], down * inverse_scale[j], newest
+                    )
 
 
 @lean_kernel

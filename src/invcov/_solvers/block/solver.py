@@ -41,7 +41,9 @@ def block(problem: Problem, guess: Start | Trend | None, threads: int) -> Steps:
         start = yield from _iterative_stages(problem, predicted_state(problem, guess), threads)
         guess = guess.latest()
     if start is None and problem.size > _ALWAYS_EXACT:
-        start = yield from _iterative_stages(problem, initial_state(problem, guess, np.float32, threads), threads)
+        start = yield from _iterative_stages(
+            problem, initial_state(problem, guess, np.float32, threads), threads
+        )
     start = start or guess
     # Over-relaxation can leave the box, so the last attempt does without it.
     for relax in (True, False):

@@ -1,0 +1,53 @@
+"""The `invcov` command. Its modules import nothing heavy until a command runs."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from invcov._cli.demo import demo
+from invcov._cli.fit import fit
+from invcov._cli.simulate import simulate
+from invcov._errors import InputError
+from invcov._version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(fit)
+app.command()(demo)
+app.command()(simulate)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"invcov {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Learn which variables depend on each other directly, with a proof of accuracy."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Names may be beyond the locale.
+    try:
+        app(prog_name="invcov")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory. Use fewer variables, or a larger alpha.", file=sys.stderr)
+        sys.exit(2)

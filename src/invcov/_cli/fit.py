@@ -1,0 +1,208 @@
+"""`invcov fit`."""
+
+import csv
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from invcov._cli.job import AsJson, Out, check_out, on_cluster, run_job
+from invcov._errors import InputError
+
+
+def _option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=metavar is not None)
+
+
+def fit(
+    data: Annotated[
+        str,
+        typer.Argument(
+            help="A table with samples in rows: text, xlsx, Parquet or npy; - for standard input."
+        ),
+    ],
+    out: Out = None,
+    as_json: AsJson = False,
+    alpha: Annotated[
+        float | None, _option("The penalty. Without it, --select chooses.", "A")
+    ] = None,
+    select: Annotated[
+        str | None, _option("ebic (the default), bic, aic, cv or stars.", "RULE")
+    ] = None,
+    alphas: Annotated[list[str] | None, _option("The penalties to choose from.", "A,B,...")] = None,
+    gamma: Annotated[float | None, _option("EBIC's gamma; 0.5 by default.", "G")] = None,
+    folds: Annotated[int | None, _option("Folds of cv; 5 by default.", "K")] = None,
+    threshold: Annotated[
+        float | None, _option("The instability that stars allows; 0.05 by default.", "X")
+    ] = None,
+    subsamples: Annotated[int | None, _option("Subsamples of stars; 20 by default.", "N")] = None,
+    penalty: Annotated[Path | None, _option("A penalty matrix, used as given.", "FILE")] = None,
+    weights: Annotated[
+        Path | None, _option("A matrix of factors on alpha; inf forces a zero.", "FILE")
+    ] = None,
+    trace: Annotated[str, _option("The trace penalty, or auto.", "T")] = "0",
+    penalize_diagonal: Annotated[
+        bool, _option("Put alpha on the diagonal too.", None, "--penalize-diagonal")
+    ] = False,
+    adaptive: Annotated[
+        bool, _option("Reweight the penalty by a first fit.", None, "--adaptive")
+    ] = False,
+    refit: Annotated[
+        bool, _option("Maximum likelihood on the selected graph.", None, "--refit")
+    ] = False,
+    standardize: Annotated[
+        bool, _option("Fit the correlation (the default), or the covariance.")
+    ] = True,
+    correlation: Annotated[
+        str, _option("pearson, spearman, kendall, nonparanormal or polychoric.", "KIND")
+    ] = "pearson",
+    missing: Annotated[str, _option("pairwise, drop or error.", "RULE")] = "pairwise",
+    covariance: Annotated[
+        bool, _option("DATA is a covariance or correlation matrix.", None, "--covariance")
+    ] = False,
+    n_samples: Annotated[int | None, _option("The samples behind that matrix.", "N")] = None,
+    solver: Annotated[str, _option("auto, block, gista, sice or joint.", "S")] = "auto",
+    tol: Annotated[float, _option("The duality gap to reach.", "X")] = 1e-6,
+    max_iter: Annotated[int | None, _option("The most iterations of each solve.", "N")] = None,
+    n_jobs: Annotated[int | None, _option("The most threads to use.", "N")] = None,
+    seed: Annotated[
+        int | None, _option("Seeds folds and subsamples.", "N", "--seed", "--random-state")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("Run folds and subsamples on this Dask cluster.", "ADDRESS")
+    ] = None,
+    transpose: Annotated[bool, _option("Variables are in rows.", None, "--transpose")] = False,
+    columns: Annotated[list[str] | None, _option("Keep these variables.", "A,B,...")] = None,
+    exclude: Annotated[list[str] | None, _option("Leave out these variables.", "A,B,...")] = None,
+    log_returns: Annotated[
+        bool, _option("The values are prices: model their log returns.", None, "--log-returns")
+    ] = False,
+    header: Annotated[
+        bool | None, _option("Whether the first row holds names; detected by default.")
+    ] = None,
+    row_labels: Annotated[
+        bool | None, _option("Whether the first column holds labels; detected by default.")
+    ] = None,
+    skip_rows: Annotated[
+        int | None, _option("Rows above the table, blank ones included.", "N")
+    ] = None,
+    delimiter: Annotated[
+        str | None, _option("One character, or comma, semicolon, tab or space.", "D")
+    ] = None,
+    decimal: Annotated[str | None, _option("The decimal mark: . or ,", "MARK")] = None,
+    encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")] = None,
+    na_values: Annotated[
+        list[str] | None, _option("Further spellings of a missing value.", "A,B,...")
+    ] = None,
+    sheet: Annotated[
+        str | None, _option("A sheet's name or number, or an array of an npz file.", "NAME")
+    ] = None,
+) -> None:
+    """Fit a network to a table, and print its strongest edges and its duality gap."""
+    if sum(given is not None for given in (alpha, penalty, select or alphas)) > 1:
+        raise InputError("Give only one of --alpha, --penalty, and --select or --alphas.")
+    check_out(out)
+    selecting = alpha is None and penalty is None
+    rule = _rule((select or "ebic") if selecting else None, gamma, folds, threshold, subsamples)
+    reading = {
+        "transpose": transpose or None,
+        "columns": _items(columns),
+        "exclude": _items(exclude),
+        "log_returns": log_returns or None,
+        "header": header,
+        "row_labels": row_labels,
+        "skip_rows": skip_rows,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "na_values": _items(na_values),
+        "sheet": sheet,
+    }
+    reading = {name: value for name, value in reading.items() if value is not None}
+    grid = None if alphas is None else [_number(item, "--alphas") for item in _items(alphas) or []]
+    options = {
+        "alpha": alpha if penalty is None else _penalty_file(penalty),
+        "weights": None if weights is None else _penalty_file(weights),
+        "trace": trace if trace == "auto" else _number(trace, "--trace"),
+    }
+    table = _read(data, covariance, reading)
+    with on_cluster(scheduler):
+        run_job(
+            table,
+            out,
+            as_json,
+            {"file": Path(data).name, **reading},
+            **options,
+            select=rule,
+            alphas=grid,
+            penalize_diagonal=penalize_diagonal,
+            adaptive=adaptive,
+            refit=refit,
+            standardize=standardize,
+            correlation=correlation,
+            missing=missing,
+            covariance=covariance,
+            n_samples=n_samples,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            n_jobs=n_jobs,
+            random_state=seed,
+        )
+
+
+def _items(values: list[str] | None) -> list[str] | None:
+    """Flags may repeat, and each holds a comma-separated list with CSV quoting."""
+    if values is None:
+        return None
+    return [item.strip() for row in csv.reader(values, skipinitialspace=True) for item in row]
+
+
+def _number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} takes numbers; got {text!r}.") from None
+
+
+def _rule(
+    name: str | None,
+    gamma: float | None,
+    folds: int | None,
+    threshold: float | None,
+    subsamples: int | None,
+) -> Any:
+    import invcov
+
+    owners = {"gamma": "ebic", "folds": "cv", "threshold": "stars", "subsamples": "stars"}
+    for (flag, owner), value in zip(
+        owners.items(), (gamma, folds, threshold, subsamples), strict=True
+    ):
+        if value is not None and name != owner:
+            raise InputError(f"--{flag} goes with --select {owner}.")
+    if gamma is not None:
+        return invcov.EBIC(gamma)
+    if folds is not None:
+        return invcov.CV(folds)
+    if name == "stars":
+        given: dict[str, Any] = {"threshold": threshold, "n_subsamples": subsamples}
+        return invcov.StARS(**{key: value for key, value in given.items() if value is not None})
+    return name or "ebic"
+
+
+def _penalty_file(path: Path) -> Any:
+    from invcov._io.table import read_matrix
+
+    matrix = read_matrix(path, allow_infinite=True)
+    return matrix if matrix.attrs["named"] else matrix.to_numpy()
+
+
+def _read(path: str, covariance: bool, reading: dict[str, Any]) -> Any:
+    from invcov._io.table import read_matrix, read_table
+
+    if not covariance:
+        return read_table(path, **reading)
+    if reading:
+        flag = next(iter(reading)).replace("_", "-")
+        raise InputError(f"--{flag} is for tables of samples, and does not go with --covariance.")
+    return read_matrix(path)

@@ -1,0 +1,73 @@
+"""Fit, save and print: the part that `fit` and `demo` share."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from invcov._errors import DataWarning, InputError
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write the result and report.html to this folder."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
+
+_CONNECT_SECONDS = 10
+
+
+def check_out(out: Path | None) -> None:
+    """Before the work, so that a long fit is not lost to a folder that cannot be written."""
+    from invcov._io.destination import check_destination
+
+    if out is not None:
+        check_destination(out)
+
+
+def run_job(
+    data: Any, out: Path | None, as_json: bool, source: dict[str, Any], **options: Any
+) -> None:
+    """`source` says how the data was read, for the saved settings."""
+    import invcov
+
+    with warnings.catch_warnings():
+        # The summary repeats each of these as a notice. A match by text spares importing sklearn.
+        warnings.simplefilter("ignore", DataWarning)
+        warnings.filterwarnings("ignore", ".*did not converge")
+        network = invcov.fit(data, progress=True, **options)
+    network.settings["input"] = source
+    if out is not None:
+        network.save(out)
+    if as_json:
+        from invcov._io.summary import summary
+
+        print(json.dumps(summary(network), allow_nan=False))
+        for notice in network.notices:
+            print(f"Notice: {notice}", file=sys.stderr)
+        return
+    print(network)
+    print(f"Saved in {out}: open report.html." if out else "Add --out DIR to save the result.")
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install invcov with its 'dask' extra.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield

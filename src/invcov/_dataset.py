@@ -1,0 +1,60 @@
+"""The data of a fit, whether it came as samples or as a covariance matrix."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from invcov._arguments import flag, whole_number
+from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
+from invcov._engine.checks import check_covariance, names_of
+from invcov._errors import InputError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dataset:
+    """The covariance to fit, with the samples behind it if there are any."""
+
+    covariance: Covariance
+    samples: Samples | None
+    names: list[str]
+    n_samples: int | None
+    notices: list[str]
+    warnings: list[str]
+    settings: dict[str, Any]
+
+
+def dataset_of_samples(data: Any, correlation: str, missing: str, standardize: bool) -> Dataset:
+    samples = prepare(data, correlation=correlation, missing=missing, standardize=standardize)
+    return Dataset(
+        covariance=samples.covariance(),
+        samples=samples,
+        names=samples.names,
+        n_samples=samples.n_samples,
+        notices=samples.notices,
+        warnings=samples.warnings,
+        settings={"standardize": bool(standardize), "correlation": correlation, "missing": missing},
+    )
+
+
+def dataset_of_matrix(data: Any, n_samples: int | None, standardize: bool) -> Dataset:
+    names = names_of(data)
+    matrix = check_covariance(data, names)
+    if names is not None and len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"The name {twice!r} is used twice. Give each variable its own.")
+    if flag(standardize, "standardize") and (matrix.diagonal() != 1).any():
+        scale = matrix.diagonal() ** -0.5
+        matrix = matrix * np.outer(scale, scale)
+        np.fill_diagonal(matrix, 1.0)
+    covariance = DenseCovariance(matrix)
+    covariance.may_be_indefinite = False  # The user's own matrix is solved as it is, or refused.
+    return Dataset(
+        covariance=covariance,
+        samples=None,
+        names=names or [f"V{number + 1}" for number in range(len(matrix))],
+        n_samples=None if n_samples is None else whole_number(n_samples, "n_samples"),
+        notices=list(getattr(data, "attrs", {}).get("notices", [])),
+        warnings=[],
+        settings={"standardize": bool(standardize), "covariance": True},
+    )

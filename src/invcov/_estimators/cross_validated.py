@@ -1,0 +1,159 @@
+"""`GraphicalLassoCV`, with scikit-learn's grid and scores so that it makes the same choice."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn import get_config
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.model_selection import check_cv
+from sklearn.utils import check_scalar
+from sklearn.utils._param_validation import Interval
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+
+from invcov._covariance import Covariance, Samples
+from invcov._covariance.base import FactoredCovariance
+from invcov._estimators.base import LEGACY_CONSTRAINTS, Estimator
+from invcov._selection.cross_validation import CV, best_of
+from invcov._selection.search import Search, Trial
+from invcov._solvers.certificate import EPSILON
+from invcov._types import Indices
+
+_SPAN = 0.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ZoomingCV(CV):
+    """A coarse grid, then finer ones between the neighbours of the best alpha."""
+
+    n_alphas: int
+    n_rounds: int
+
+    @staticmethod
+    def _held_out(samples: Samples, train: Indices, test: Indices) -> Covariance:
+        """scikit-learn centres the test rows on their own mean."""
+        if samples.standardize or np.isnan(samples.values).any():
+            return samples.held_out(train, test)
+        rows = samples.values[test]
+        factor = (rows - rows.mean(axis=0)).T / math.sqrt(len(rows))
+        return FactoredCovariance(factor, np.vecdot(factor, factor))
+
+    def _rounds(self, search: Search, trials: list[Trial]) -> Iterator[Sequence[float]]:
+        if search.alphas:
+            yield search.alphas
+            return
+        top = search.largest_alpha()
+        yield np.geomspace(_SPAN * top, top, self.n_alphas)[::-1].tolist()
+        for _ in range(self.n_rounds - 1):
+            alphas, best = [trial.alpha for trial in trials], trials.index(best_of(trials))
+            if best + 1 < len(alphas):
+                high, low = alphas[max(best - 1, 0)], alphas[best + 1]
+            else:
+                high, low = alphas[best], _SPAN * alphas[best]
+            yield np.geomspace(high, low, self.n_alphas + 2)[1:-1].tolist()
+
+
+class GraphicalLassoCV(Estimator):
+    """`GraphicalLasso` with alpha chosen by cross-validation, with scikit-learn's interface.
+
+    `alphas` is a grid, or the size of a grid that is refined `n_refinements` times. The keywords
+    from `weights` on are those of `invcov.fit`.
+
+    Attributes:
+        alpha_: The chosen penalty.
+        cv_results_: The alphas, and each one's held-out log-likelihood by fold, mean and
+            deviation. The last entry, alpha 0, is the empirical covariance.
+
+    The other attributes are those of `GraphicalLasso`.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **Estimator._parameter_constraints,
+        **LEGACY_CONSTRAINTS,
+        "alphas": [Interval(Integral, 1, None, closed="left"), "array-like"],
+        "n_refinements": [Interval(Integral, 1, None, closed="left")],
+        "cv": ["cv_object"],
+    }
+
+    def __init__(
+        self,
+        *,
+        alphas: Any = 4,
+        n_refinements: int = 4,
+        cv: Any = None,
+        tol: float = 1e-4,
+        enet_tol: float = 1e-4,
+        max_iter: int | None = 100,
+        mode: str = "cd",
+        n_jobs: int | None = None,
+        verbose: bool | int = False,
+        eps: float = EPSILON,
+        assume_centered: bool = False,
+        weights: Any = None,
+        trace: float | str = 0.0,
+        penalize_diagonal: bool = False,
+        adaptive: bool = False,
+        refit: bool = False,
+        standardize: bool = False,
+        correlation: str = "pearson",
+        missing: str = "error",
+        solver: Any = "auto",
+        random_state: Any = None,
+    ) -> None:
+        self._store(locals())
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Choose alpha and fit. `params` go to the splitter, if metadata routing is enabled."""
+        self._validate_params()
+        data, grid = self._validate(X), self._grid()
+        splits = list(check_cv(self.cv, y).split(data, y, **self._for_splitter(params)))
+        rule = _ZoomingCV(splits, n_alphas=0 if grid else self.alphas, n_rounds=self.n_refinements)
+        result = self._fit_dataset(*self._dataset(data), quiet=True, select=rule, alphas=grid)
+        assert result.selection is not None
+        self.alpha_ = result.network.alpha
+        self.cv_results_ = _results(result.selection.choice.trials, np.asarray(data), splits)
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        """Metadata given to `fit` is routed to the splitter's `split`."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__)
+        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+
+    def _grid(self) -> list[float] | None:
+        if isinstance(self.alphas, Integral):
+            return None
+        limits = {"min_val": 0, "max_val": np.inf, "include_boundaries": "right"}
+        return [check_scalar(alpha, "alpha", Real, **limits) for alpha in self.alphas]
+
+    def _for_splitter(self, params: dict[str, Any]) -> dict[str, Any]:
+        if get_config()["enable_metadata_routing"]:
+            return process_routing(self, "fit", **params).splitter.split
+        if params:
+            raise ValueError(
+                f"Passing {sorted(params)} to fit is only supported if "
+                "enable_metadata_routing=True, which sklearn.set_config sets."
+            )
+        return {}
+
+
+def _results(trials: list[Trial], values: Any, splits: list[Any]) -> dict[str, Any]:
+    failed = [math.nan] * len(splits)
+    unpenalised = failed
+    if not np.isnan(values).any():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # A fold of one row.
+            fits = ((EmpiricalCovariance().fit(values[train]), test) for train, test in splits)
+            unpenalised = [fit.score(values[test]) for fit, test in fits]
+    scores = np.array([*(trial.fold_scores or failed for trial in trials), unpenalised])
+    with np.errstate(invalid="ignore"):  # A singular covariance scores −∞.
+        return {
+            "alphas": np.array([*(trial.alpha for trial in trials), 0.0]),
+            **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
+            "mean_test_score": scores.mean(axis=1),
+            "std_test_score": scores.std(axis=1),
+        }

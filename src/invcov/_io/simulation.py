@@ -1,0 +1,28 @@
+"""The folder that `invcov simulate` writes."""
+
+import os
+
+import pandas as pd
+from scipy import sparse
+
+from invcov._io import destination
+from invcov._io.matrices import write_matrix
+from invcov._links import edge_table, links_of
+from invcov._types import Floats
+
+
+def save_simulation(
+    dir: str | os.PathLike[str], samples: Floats, truth: Floats, covariance: Floats | None
+) -> int:
+    """Returns the number of true edges."""
+    names = [f"V{number + 1}" for number in range(len(truth))]
+    precision = sparse.csr_array(truth)
+    edges = edge_table(links_of(precision), names, None)
+    with destination.staged(dir, destination.SIMULATION) as folder:
+        pd.DataFrame(samples, columns=names).to_csv(folder / destination.SAMPLES, index=False)
+        edges.to_csv(folder / destination.TRUE_EDGES, index=False)
+        write_matrix(precision, folder / destination.TRUE_PRECISION)
+        if covariance is not None:
+            table = pd.DataFrame(covariance, columns=names)
+            table.to_csv(folder / destination.COVARIANCE, index=False)
+    return len(edges)
