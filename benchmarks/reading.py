@@ -1,10 +1,6 @@
-"""Time invcov.read_table against pandas.read_csv, and print a Markdown table.
-
-python benchmarks/reading.py
-"""
+"""`read_table` beside `pandas.read_csv`."""
 
 import tempfile
-import timeit
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import invcov
+from benchmarks.common import Run, best_time, table
 
 # Name, shape, and whether rows start with a quoted label, as R writes them.
 CASES = [
@@ -30,23 +27,18 @@ def write_table(path: Path, shape: tuple[int, int], labelled: bool) -> None:
             file.write(f'"s{i}",' * labelled + row_format % tuple(rng.normal(size=shape[1])))
 
 
-def best_time(read, path: Path) -> float:
-    return min(timeit.repeat(partial(read, path), number=1, repeat=3))
-
-
-def main() -> None:
-    print("| Table | Shape | MB | read_table (s) | pandas.read_csv (s) | Ratio |")
-    print("|---|---|---|---|---|---|")
+def main(run: Run) -> None:
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
-        for name, shape, labelled in CASES:
+        for name, full_shape, labelled in CASES:
+            shape = (min(full_shape[0], 300), min(full_shape[1], 300)) if run.quick else full_shape
             write_table(path, shape, labelled)
-            ours, theirs = best_time(invcov.read_table, path), best_time(pd.read_csv, path)
-            print(
-                f"| {name} | {shape[0]} × {shape[1]} | {path.stat().st_size / 1e6:.0f} "
-                f"| {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |"
+            ours, theirs = (
+                best_time(partial(read, path))[0] for read in (invcov.read_table, pd.read_csv)
             )
-
-
-if __name__ == "__main__":
-    main()
+            size = f"{shape[0]} × {shape[1]}", f"{path.stat().st_size / 1e6:.0f}"
+            rows.append([name, *size, *(f"{value:.2f}" for value in (ours, theirs, ours / theirs))])
+    run.report(
+        "reading", table(["Table", "Shape", "MB", "read_table (s)", "pandas (s)", "Ratio"], rows)
+    )

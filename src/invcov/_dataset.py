@@ -24,8 +24,9 @@ class Dataset:
     settings: dict[str, Any]
 
 
-def dataset_of_samples(data: Any, correlation: str, missing: str, standardize: bool) -> Dataset:
-    samples = prepare(data, correlation=correlation, missing=missing, standardize=standardize)
+def dataset_of_samples(data: Any, **options: Any) -> Dataset:
+    """`options` are those of `prepare`."""
+    samples = prepare(data, **options)
     return Dataset(
         covariance=samples.covariance(),
         samples=samples,
@@ -33,7 +34,7 @@ def dataset_of_samples(data: Any, correlation: str, missing: str, standardize: b
         n_samples=samples.n_samples,
         notices=samples.notices,
         warnings=samples.warnings,
-        settings={"standardize": bool(standardize), "correlation": correlation, "missing": missing},
+        settings={name: np.asarray(value).item() for name, value in options.items()},
     )
 
 

@@ -24,6 +24,7 @@ def fit(
     adaptive: bool = False,
     refit: bool = False,
     standardize: bool = True,
+    shrink_variances: bool = False,
     correlation: str = "pearson",
     missing: str = "pairwise",
     covariance: bool = False,
@@ -52,6 +53,8 @@ def fit(
         adaptive: At each alpha, fit again with less penalty on the first fit's strong edges.
         refit: Return the maximum-likelihood estimate on the graph that was found.
         standardize: False fits the covariance, in the data's units, in place of the correlation.
+        shrink_variances: With `standardize=False`, shrink the variances towards one another as
+            far as their noise warrants. It is for variables in the same units.
         correlation: "pearson", "spearman", "kendall", "nonparanormal" or "polychoric".
         missing: "pairwise" uses each pair's shared rows, "drop" only complete rows, and
             "error" refuses missing values.
@@ -90,13 +93,20 @@ def fit(
         progress=progress,
     )
     if covariance:
-        if correlation != "pearson":
-            raise InputError(f"A {correlation} correlation needs samples, not a covariance matrix.")
+        if correlation != "pearson" or shrink_variances:
+            option = "shrink_variances" if shrink_variances else f"correlation={correlation!r}"
+            raise InputError(f"{option} needs the samples, not their covariance matrix.")
         dataset = dataset_of_matrix(data, n_samples, standardize)
     elif n_samples is not None:
         raise InputError("n_samples (--n-samples) goes with covariance=True (--covariance).")
     else:
-        dataset = dataset_of_samples(data, correlation, missing, standardize)
+        dataset = dataset_of_samples(
+            data,
+            standardize=standardize,
+            shrink_variances=shrink_variances,
+            correlation=correlation,
+            missing=missing,
+        )
     result = run(dataset, plan)
     issue_warnings(result, stacklevel=2)
     return result.network

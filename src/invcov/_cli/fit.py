@@ -53,6 +53,12 @@ def fit(
     standardize: Annotated[
         bool, _option("Fit the correlation (the default), or the covariance.")
     ] = True,
+    shrink_variances: Annotated[
+        bool,
+        _option(
+            "With --no-standardize, damp the noise in the variances.", None, "--shrink-variances"
+        ),
+    ] = False,
     correlation: Annotated[
         str, _option("pearson, spearman, kendall, nonparanormal or polychoric.", "KIND")
     ] = "pearson",
@@ -139,6 +145,7 @@ def fit(
             adaptive=adaptive,
             refit=refit,
             standardize=standardize,
+            shrink_variances=shrink_variances,
             correlation=correlation,
             missing=missing,
             covariance=covariance,

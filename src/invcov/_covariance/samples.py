@@ -11,6 +11,7 @@ from invcov._covariance.base import Covariance, Selector, as_indices
 from invcov._covariance.held_out import PseudoValues, second_moments, training_scaling
 from invcov._covariance.pearson import pearson
 from invcov._covariance.ranks import normal_scores
+from invcov._covariance.shrinkage import shrunk_deviations
 from invcov._covariance.table import as_table
 from invcov._covariance.wording import counted, named
 from invcov._errors import InputError
@@ -39,6 +40,7 @@ class Samples:
         warnings: What is probably a mistake.
         correlation: The kind of correlation.
         standardize: False for a covariance in the data's units.
+        shrink_variances: That covariance has its variances shrunk towards one another.
         ordinal: The variables that a polychoric correlation takes as ordinal.
     """
 
@@ -51,6 +53,7 @@ class Samples:
     warnings: list[str]
     correlation: str
     standardize: bool
+    shrink_variances: bool
     ordinal: Mask
 
     def covariance(self, rows: Selector | None = None) -> Covariance:
@@ -78,7 +81,10 @@ class Samples:
             return pearson(normal_scores(series))
         if self.standardize:
             return pearson(series)
-        return pearson(series, training_scaling(self.values.T, chosen).deviation)
+        deviations = training_scaling(self.values.T, chosen).deviation
+        if self.shrink_variances:
+            deviations = shrunk_deviations(deviations, (~np.isnan(series)).sum(axis=1))
+        return pearson(series, deviations)
 
     def held_out(self, train: Selector, test: Selector) -> Covariance:
         """The S that scores a precision K fitted on `covariance(train)` by log det K − ⟨S, K⟩.
@@ -104,10 +110,20 @@ class Samples:
 
 
 def prepare(
-    data: Any, *, correlation: str = "pearson", missing: str = "pairwise", standardize: bool = True
+    data: Any,
+    *,
+    correlation: str = "pearson",
+    missing: str = "pairwise",
+    standardize: bool = True,
+    shrink_variances: bool = False,
 ) -> Samples:
     """Check an array or data frame with samples in rows, and apply the rule for missing values."""
     _check_options(correlation, missing, standardize)
+    if flag(shrink_variances, "shrink_variances") and standardize:
+        raise InputError(
+            "A correlation has no variances to shrink: shrink_variances goes with "
+            "standardize=False (--no-standardize)."
+        )
     table = as_table(data)
     names = table.names
     checks.require_observed(table.values, names)
@@ -142,6 +158,7 @@ def prepare(
         warnings=[_COVARIANCE_WARNING] if checks.looks_like_covariance(values) else [],
         correlation=correlation,
         standardize=bool(standardize),
+        shrink_variances=bool(shrink_variances),
         ordinal=ordinal,
     )
 

@@ -42,6 +42,7 @@ class Estimator(EmpiricalCovariance):
         "adaptive": ["boolean"],
         "refit": ["boolean"],
         "standardize": ["boolean"],
+        "shrink_variances": ["boolean"],
         "correlation": [
             StrOptions({"pearson", "spearman", "kendall", "nonparanormal", "polychoric"})
         ],
@@ -79,7 +80,13 @@ class Estimator(EmpiricalCovariance):
     def _dataset(self, data: Any) -> tuple[Dataset, Floats]:
         """Also sets `location_`, and returns the factors that restore the data's units."""
         standardize = self.standardize or self.correlation != "pearson"
-        dataset = dataset_of_samples(data, self.correlation, self.missing, standardize)
+        dataset = dataset_of_samples(
+            data,
+            standardize=standardize,
+            shrink_variances=self.shrink_variances,
+            correlation=self.correlation,
+            missing=self.missing,
+        )
         assert dataset.samples is not None
         values = dataset.samples.values
         self.location_ = np.nanmean(values, axis=0) * (not self.assume_centered) + 0.0
@@ -87,8 +94,8 @@ class Estimator(EmpiricalCovariance):
         units = deviations if standardize else np.ones(len(deviations))
         if not self.assume_centered:
             return dataset, units
-        if self.correlation != "pearson" or np.isnan(values).any():
-            raise InputError("assume_centered needs complete rows and a Pearson correlation.")
+        if self.correlation != "pearson" or self.shrink_variances or np.isnan(values).any():
+            raise InputError("assume_centered needs complete rows and plain Pearson moments.")
         moments = FactoredCovariance(
             (values / units).T / math.sqrt(len(values)), (deviations / units) ** 2
         )

@@ -99,6 +99,7 @@ class GraphicalLassoCV(Estimator):
         adaptive: bool = False,
         refit: bool = False,
         standardize: bool = False,
+        shrink_variances: bool = False,
         correlation: str = "pearson",
         missing: str = "error",
         solver: Any = "auto",

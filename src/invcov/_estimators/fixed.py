@@ -52,6 +52,7 @@ class GraphicalLasso(Estimator):
         adaptive: bool = False,
         refit: bool = False,
         standardize: bool = False,
+        shrink_variances: bool = False,
         correlation: str = "pearson",
         missing: str = "error",
         solver: Any = "auto",

@@ -1,0 +1,1 @@
+"""Benchmarks and reproductions: `python -m benchmarks --help`."""

@@ -1,0 +1,37 @@
+"""Run one benchmark. Its tables are printed, and saved with its plots."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.common import Run
+
+BENCHMARKS = {
+    "race": "every solver and peer on the ten cases",
+    "solver": "paths, small problems, threads, the share of LAPACK, and memory",
+    "scale": "whole genomes, and growth with p and n",
+    "selection": "cross-validation, StARS and EBIC beside their peers",
+    "reading": "read_table beside pandas",
+    "papers": "the tables and figures of the three papers",
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:10} {text}" for name, text in BENCHMARKS.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks", epilog=listing, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("benchmark", choices=BENCHMARKS)
+    parser.add_argument("only", nargs="*", help="run only these cases or parts")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
+    parser.add_argument("--resume", action="store_true", help="keep the results already saved")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "output")
+    arguments = parser.parse_args()
+    folder = arguments.out / ("quick" if arguments.quick else "full")
+    folder.mkdir(parents=True, exist_ok=True)
+    run = Run(folder, arguments.quick, arguments.resume, arguments.only)
+    import_module(f"benchmarks.{arguments.benchmark}").main(run)
+
+
+if __name__ == "__main__":
+    main()

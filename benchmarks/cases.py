@@ -1,0 +1,64 @@
+"""The ten cases, and a judge of answers that shares no code with invcov.
+
+The cases come from the folder of reference data. Without it, the five synthetic ones are drawn by
+`invcov.simulate`. All penalise the diagonal.
+"""
+
+import math
+import runpy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import SHARED
+from invcov import simulate
+
+Case = tuple[Callable[[], Any], float]
+
+
+def correlation(samples: Any) -> Any:
+    matrix = np.corrcoef(samples, rowvar=False)
+    return (matrix + matrix.T) / 2
+
+
+def uniform_correlation(p: int, n: int, density: float = 0.03, seed: int = 0) -> Any:
+    rng = np.random.default_rng(seed)
+    precision = simulate.uniform(p, density=density, random_state=rng)
+    return correlation(simulate.sample(precision, n, random_state=rng))
+
+
+def stock_returns() -> Any:
+    prices = np.loadtxt(SHARED / "data/stock_prices.csv", delimiter=",", skiprows=1)
+    return np.diff(np.log(prices), axis=0)
+
+
+def cases(quick: bool = False) -> dict[str, Case]:
+    if quick:
+        return {"uniform-60": (lambda: uniform_correlation(60, 120), 0.15)}
+    if (SHARED / "yardstick.py").exists():
+        listed = runpy.run_path(str(SHARED / "yardstick.py"))["CASES"]
+        return {name: (make, alpha) for name, (make, alpha, _) in listed.items()}
+    print("There is no ../shared, so the five cases on real data are left out.")
+    uniform = {
+        f"uniform-n{n}-{alpha}": (lambda n=n: uniform_correlation(2000, n), alpha)
+        for n, alpha in ((400, 0.12), (400, 0.06), (400, 0.03), (2400, 0.03))
+    }
+    return {**uniform, "perturbed-500": (lambda: simulate.perturbed(500, random_state=0)[0], 0.5)}
+
+
+def log_det(matrix: Any) -> float:
+    try:
+        return 2 * float(np.log(np.linalg.cholesky(matrix).diagonal()).sum())
+    except np.linalg.LinAlgError:
+        return -math.inf
+
+
+def objective(cov: Any, alpha: float, precision: Any) -> float:
+    precision = (precision + precision.T) / 2
+    value = float((cov * precision).sum() + alpha * np.abs(precision).sum()) - log_det(precision)
+    return value if math.isfinite(value) else math.inf
+
+
+def lower_bound(cov: Any, alpha: float, dual: Any) -> float:
+    return log_det(cov + np.clip((dual + dual.T) / 2 - cov, -alpha, alpha)) + len(cov)

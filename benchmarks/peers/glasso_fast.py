@@ -1,0 +1,15 @@
+"""The R package glassoFast."""
+
+from typing import Any
+
+from benchmarks.peers import r
+
+TOLERANCES = [10.0**-power for power in range(1, 9)]
+
+
+def installed() -> bool:
+    return r.has_package("glassoFast")
+
+
+def solve(cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
+    return r.time_call("glassoFast", f"glassoFast(S, {alpha}, thr = {tolerance})$wi", cov)

@@ -1,0 +1,23 @@
+"""pyhuge, which has no tolerance to set."""
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import best_time
+
+TOLERANCES = [0.0]
+
+
+def installed() -> bool:
+    return find_spec("pyhuge") is not None
+
+
+def solve(cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
+    from pyhuge import huge_glasso
+
+    seconds, result = best_time(
+        lambda: huge_glasso(cov, [alpha], verbose=False, input_type="covariance")
+    )
+    return seconds, np.asarray(result.icov[0])

@@ -1,0 +1,26 @@
+"""Our solvers. The time is all of `solve`, with its validation and its certificate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import invcov
+from benchmarks.cases import lower_bound, objective, uniform_correlation
+from benchmarks.common import best_time
+
+
+@dataclass(frozen=True)
+class Ours:
+    solver: str
+    TOLERANCES = (1e-5,)
+
+    def installed(self) -> bool:
+        return True
+
+    def solve(self, cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
+        options = {"penalize_diagonal": True, "solver": self.solver, "tol": tolerance}
+        invcov.solve(uniform_correlation(200, 400), 0.15, **options)  # Loads the compiled code.
+        seconds, solution = best_time(lambda: invcov.solve(cov, alpha, **options))
+        gap = objective(cov, alpha, solution.precision) - lower_bound(cov, alpha, solution.dual)
+        if not gap <= tolerance:
+            raise ArithmeticError(f"a gap of {gap:.1e}")
+        return seconds, solution.precision

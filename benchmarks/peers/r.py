@@ -1,0 +1,39 @@
+"""Time a call in R. Starting R and moving matrices are not counted."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_SCRIPT = """
+suppressMessages(library({package}))
+S <- matrix(readBin("in", "double", {size}^2), {size})
+times <- c()
+while (length(times) < 7 && sum(times) < 3) {{
+  began <- Sys.time()
+  result <- {call}
+  times <- c(times, as.numeric(Sys.time() - began, units = "secs"))
+}}
+writeBin(c(min(times), as.vector(result)), "out")
+"""
+
+
+def has_package(package: str) -> bool:
+    check = f'quit(status = !nzchar(system.file(package = "{package}")))'
+    return (
+        bool(shutil.which("Rscript")) and subprocess.run(["Rscript", "-e", check]).returncode == 0
+    )
+
+
+def time_call(package: str, call: str, matrix: Any) -> tuple[float, Any]:
+    """`call` reads the symmetric matrix as S, and gives a matrix of the same size."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.asarray(matrix, dtype=float).tofile(folder / "in")
+        (folder / "run.R").write_text(_SCRIPT.format(package=package, size=len(matrix), call=call))
+        subprocess.run(["Rscript", "run.R"], cwd=folder, check=True, capture_output=True)
+        numbers = np.fromfile(folder / "out")
+    return float(numbers[0]), numbers[1:].reshape(matrix.shape)
