@@ -48,8 +48,7 @@ def ebic(returns: Any, items: Any) -> tuple[str, Timed, Timed | None]:
     seconds, network = best_time(lambda: invcov.fit(items))
     theirs = None
     if r.has_package("qgraph"):
-        call = f"EBICglasso(S, {len(items)})"
-        peer_seconds, partial = r.time_call("qgraph", call, np.corrcoef(items, rowvar=False))
+        peer_seconds, partial = r.time_call("qgraph", "EBICglasso(cor(S), nrow(S))", items)
         theirs = peer_seconds, f"{np.count_nonzero(np.triu(partial, 1))} edges"
     return "EBIC, bfi, 100 alphas; qgraph", (seconds, f"{len(network.edges)} edges"), theirs
 

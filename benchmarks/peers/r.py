@@ -10,7 +10,7 @@ import numpy as np
 
 _SCRIPT = """
 suppressMessages(library({package}))
-S <- matrix(readBin("in", "double", {size}^2), {size})
+S <- matrix(readBin("in", "double", {rows} * {columns}), {rows}, byrow = TRUE)
 times <- c()
 while (length(times) < 7 && sum(times) < 3) {{
   began <- Sys.time()
@@ -29,11 +29,14 @@ def has_package(package: str) -> bool:
 
 
 def time_call(package: str, call: str, matrix: Any) -> tuple[float, Any]:
-    """`call` reads the symmetric matrix as S, and gives a matrix of the same size."""
+    """`call` reads the matrix as S, and gives a symmetric matrix over its columns."""
+    rows, columns = matrix.shape
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.asarray(matrix, dtype=float).tofile(folder / "in")
-        (folder / "run.R").write_text(_SCRIPT.format(package=package, size=len(matrix), call=call))
+        (folder / "run.R").write_text(
+            _SCRIPT.format(package=package, rows=rows, columns=columns, call=call)
+        )
         subprocess.run(["Rscript", "run.R"], cwd=folder, check=True, capture_output=True)
         numbers = np.fromfile(folder / "out")
-    return float(numbers[0]), numbers[1:].reshape(matrix.shape)
+    return float(numbers[0]), numbers[1:].reshape(columns, columns)

@@ -69,6 +69,8 @@ class Estimate:
         return diagonal
 
     def _unlinked(self) -> Indices:
+        if sum(map(len, self.sets)) == self.size:
+            return np.empty(0, np.intp)
         alone = np.ones(self.size, bool)
         for piece in self.pieces:
             alone[piece.indices] = False
@@ -116,7 +118,7 @@ class Estimate:
     def loss(self, block_of: Callable[[Indices], Floats], diagonal: Floats) -> float:
         """⟨S, K⟩ − log det K for the S with these blocks and this diagonal."""
         alone = self._unlinked()
-        inner = (diagonal[alone] / self.variances[alone]).sum()
+        inner = (diagonal[alone] / self.variances[alone]).sum() if len(alone) else 0.0
         for piece in self.pieces:
             inner += np.vdot(block_of(piece.indices), piece.precision)
         return float(inner - self.log_det)

@@ -63,8 +63,14 @@ def whole_path(
 
 def _work(source: Source, penalty: Penalty) -> float:
     """A guess that does not use the clock, so that a path gives the same digits on every run."""
-    sizes = [len(indices) for indices in source.split(penalty, 1)]
-    return source.size**2 / 10 + sum(size**2 * (1 + size / 500) for size in sizes)
+    work = 2.0 * source.size**2
+    for indices in source.split(penalty, 1)[:1]:
+        sample = indices[:: max(len(indices) // 64, 1)]
+        problem = penalty.problem(source.block(sample), sample)
+        links = np.mean(np.abs(problem.cov) > problem.penalty) * len(indices)
+        # Passes, the certificate, and sweeps, whose working sets grow like the root of the links.
+        work += len(indices) ** 2 * (15 + len(indices) / 100 + 2 * math.sqrt(links))
+    return work
 
 
 def _start(solved: list[Solved], penalty: Penalty, indices: Indices) -> Start | Trend:

@@ -1,6 +1,7 @@
 """The penalty matrix R, described without forming it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -35,7 +36,7 @@ class Penalty:
     diagonal_weights: Floats
     trace: float
 
-    @property
+    @cached_property
     def diagonal(self) -> Floats:
         return _times(self.alpha, self.diagonal_weights) + self.trace
 
@@ -44,12 +45,12 @@ class Penalty:
         """The user's matrix. Only a penalty with no other weights is ever screened."""
         return self.weights.matrix if isinstance(self.weights, GivenWeights) else None
 
+    def trace_at(self, alpha: float, trace_ratio: float) -> float:
+        return self.trace + trace_ratio * alpha if trace_ratio else self.trace
+
     def at(self, alpha: float, trace_ratio: float = 0.0) -> "Penalty":
-        return replace(
-            self,
-            alpha=float(alpha),
-            trace=self.trace + (trace_ratio and trace_ratio * float(alpha)),
-        )
+        trace = self.trace_at(alpha, trace_ratio)
+        return Penalty(float(alpha), self.weights, self.diagonal_weights, trace)
 
     def problem(self, cov: Floats, indices: Indices) -> Problem:
         """The problem on these variables, whose block of S is `cov`."""
@@ -57,8 +58,7 @@ class Penalty:
             rows = np.full((1, len(indices)), self.alpha)
         else:
             rows = _times(self.alpha, self.weights.block(indices))
-        diagonal = _times(self.alpha, self.diagonal_weights[indices]) + self.trace
-        return make_problem(cov, rows, diagonal, self.trace)
+        return make_problem(cov, rows, self.diagonal[indices], self.trace)
 
 
 def _times(alpha: float, weights: Floats) -> Floats:

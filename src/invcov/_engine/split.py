@@ -71,10 +71,10 @@ def estimate(
     # Each block gets a share of the tolerance; large ones more, since their sweeps cost more.
     demands = [len(indices) ** 1.5 for indices in sets]
     whole = len(sets) == 1 and len(sets[0]) == source.size
-    tol = options.limits.tol * (1.0 if whole else 0.99) / (sum(demands) or 1.0)
+    tol = options.limits.tol * 0.99 / (sum(demands) or 1.0)
 
     def solve_set(position: int, threads: int) -> Outcome:
-        limits = replace(options.limits, tol=tol * demands[position])
+        limits = options.limits if whole else replace(options.limits, tol=tol * demands[position])
         with _exclusive if len(sets[position]) > _EXCLUSIVE_SIZE else nullcontext():
             return _solve_block(source, penalty, sets[position], limits, options, warm, threads)
 
@@ -86,8 +86,9 @@ def estimate(
         del costs[0]
     rest = range(len(outcomes), len(sets))
     threads = options.threads if costs and costs[0] > 100**3 else 1  # Small ones hold the GIL.
-    with blas_threads(1) if rest else nullcontext():
-        outcomes += map_threads(lambda position: solve_set(position, 1), rest, threads)
+    if rest:
+        with blas_threads(1):
+            outcomes += map_threads(lambda position: solve_set(position, 1), rest, threads)
     return _combine(source, penalty, sets, outcomes, options.accepted_gap)
 
 

@@ -11,7 +11,7 @@ from invcov._selection.select import Selection
 _COLUMNS = {
     "alpha": "float64",
     "trace": "float64",
-    "n_edges": "float64",  # NaN where a fit failed: that is not an empty graph.
+    "n_edges": "int64",  # But NaN where a fit failed: that is not an empty graph.
     "score": "float64",
     "converged": "bool",
     "selected": "bool",
@@ -26,7 +26,7 @@ def selection_table(selection: Selection | None, n_edges: int) -> pd.DataFrame:
         for trial in choice.trials:
             chosen = trial.alpha == choice.chosen.alpha
             selected = chosen and choice is selection.choice
-            trace = selection.model.penalty.at(trial.alpha, ratio).trace
+            trace = selection.model.penalty.trace_at(trial.alpha, ratio)
             edges = n_edges if selected else trial.n_edges
             values = trial.alpha, trace, edges, trial.score, trial.converged, selected
             row = dict(zip(_COLUMNS, values, strict=True))
@@ -36,9 +36,7 @@ def selection_table(selection: Selection | None, n_edges: int) -> pd.DataFrame:
                 row["trace_ratio"] = ratio
                 row["held_out"] = selection.held_out[ratio] if chosen else math.nan
             rows.append(row)
-    table = pd.DataFrame(rows)
-    whole = table["n_edges"].notna().all()
-    return table.astype({**_COLUMNS, "n_edges": "int64" if whole else "float64"})
+    return pd.DataFrame({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
 def selection_warnings(selection: Selection, n_edges: int) -> list[str]:

@@ -23,7 +23,7 @@ RULES: dict[str, Rule] = {rule._name: rule for rule in (EBIC(), BIC(), AIC(), CV
 
 # With the diagonal unpenalised, 0 is SPICE and 1 is the plain graphical lasso.
 TRACE_RATIOS = (0.0, 0.25, 0.5, 1.0, 2.0)
-_THREADED_SIZE = 80  # Smaller fits spend most of their time holding the GIL.
+_THREADED_SIZE = 200  # Smaller fits spend most of their time holding the GIL.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

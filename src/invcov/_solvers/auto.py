@@ -18,7 +18,7 @@ _AT_ROUNDING = 100  # No method improves a gap this close to its allowance for r
 
 
 def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
-    if _is_unpenalised(problem) or _is_only_pairs(problem):
+    if _is_unpenalised(problem) or (start is None and _is_only_pairs(problem)):
         yield _closed_form(problem)
         return
     best = yield from _until_stalled(block(problem, start, threads))
@@ -33,15 +33,14 @@ def _until_stalled(steps: Steps) -> Generator[Step, Feedback | None, Certificate
     feedback, best = None, None
     while True:
         try:
-            step = steps.send(feedback)
+            feedback = yield steps.send(feedback)
         except StopIteration:
             return best
-        feedback = yield step
         best = feedback.best if feedback else best
 
 
 def _is_unpenalised(problem: Problem) -> bool:
-    if problem.penalty[0, 1:].any():
+    if problem.size > 1 and problem.penalty[0, -1] > 0:
         return False
     return np.count_nonzero(problem.penalty) == np.count_nonzero(problem.penalty.diagonal())
 
@@ -50,6 +49,8 @@ def _is_only_pairs(problem: Problem) -> bool:
     if problem.size > BUNDLE_SIZE:
         return False
     linked = np.abs(problem.cov) > problem.penalty
+    if np.count_nonzero(linked) > 2 * problem.size:
+        return False
     linked.ravel()[:: problem.size + 1] = False
     return bool(linked.sum(axis=1).max() <= 1)
 

@@ -78,7 +78,7 @@ def certify(
     else:
         fill(0, size)
         primal_log_det, dual_log_det = candidate.log_det, log_det(dual)
-    linear, magnitude = sums.sum(axis=1).tolist()
+    linear, magnitude = np.add.reduce(sums, axis=1).tolist()
     objective = linear - primal_log_det
     if not math.isfinite(objective):
         return Certificate(precision, dual, math.inf, dual_log_det + size, primal_log_det, 0.0)

@@ -107,26 +107,28 @@ def drive(
     steps = method(problem, start, threads)
     history: list[Record] = []
     best: Certificate | None = None
-    step = next(steps)
+    solver, estimate, candidate = next(steps)
     for iteration in range(1, limits.max_iter + 1):
         feedback = None
-        if step.estimate <= limits.tol or callback:
-            best, feedback = _check(problem, step, best, iteration, threads, callback)
-        history.append(_record(iteration, limits, step.estimate, best if feedback else None))
+        if estimate <= limits.tol or callback:
+            feedback = _check(problem, candidate(), best, iteration, threads, callback)
+            best = feedback.best
+            del candidate  # It holds arrays that the solver may be done with.
+        history.append(_record(iteration, limits, estimate, best if feedback else None))
         if feedback and feedback.best.gap <= limits.tol:
             break
         if iteration == limits.max_iter or time.perf_counter() >= limits.deadline:
             break
         raise_if_interrupted()
         try:
-            step = steps.send(feedback)
+            solver, estimate, candidate = steps.send(feedback)
         except StopIteration:
             break
     steps.close()
     if best is None or feedback is None:
-        best, _ = _check(problem, step, best, iteration, threads, None)
-    solver, estimate = step.solver, step.estimate
-    del step, feedback  # They hold the solver's arrays.
+        best = _check(problem, candidate(), best, iteration, threads, None).best
+        del candidate
+    del feedback
     if best.gap > limits.tol:
         best = _make_valid(problem, best)
     history[-1] = _record(iteration, limits, estimate, best)
@@ -143,18 +145,17 @@ def _outcome(
 
 def _check(
     problem: Problem,
-    step: Step,
+    candidate: Candidate,
     best: Certificate | None,
     iteration: int,
     threads: int,
     callback: Callable[[Iterate], object] | None,
-) -> tuple[Certificate, Feedback]:
-    current = certify(problem, step.candidate(), threads)
+) -> Feedback:
+    current = certify(problem, candidate, threads)
     if callback:
         precision = mirror(current.precision.copy())
         callback(Iterate(iteration, precision, current.objective, current.gap))
-    best = best.improved_by(current) if best else current
-    return best, Feedback(current.gap, best)
+    return Feedback(current.gap, best.improved_by(current) if best else current)
 
 
 def _record(iteration: int, limits: Limits, estimate: float, best: Certificate | None) -> Record:

@@ -13,11 +13,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import eigh
 
-from invcov._solvers.block.exact import exact_sweep
+from invcov._solvers.block.exact import exact_sweeper
 from invcov._solvers.block.state import State, initial_state
 from invcov._solvers.certificate import Candidate
 from invcov._solvers.driver import Feedback, Step
-from invcov._solvers.linalg import factor
+from invcov._solvers.linalg import log_det
 from invcov._solvers.problem import Problem, Start, make_problem, shrunk_covariance
 from invcov._types import Floats, Indices
 
@@ -49,7 +49,7 @@ def is_definite(scaled: Floats) -> bool:
     """Whether a matrix with a unit diagonal is positive definite beyond rounding."""
     shifted = np.array(scaled, dtype=np.float64, order="C")
     shifted.ravel()[:: len(shifted) + 1] -= SINGULAR
-    return factor(shifted) > -math.inf
+    return log_det(shifted) > -math.inf
 
 
 def lowest_eigenpair(matrix: Floats) -> tuple[float, Floats]:
@@ -95,11 +95,11 @@ def _with_raised_diagonal(problem: Problem, shift: float) -> Problem:
 
 
 def _recentre(problem: Problem, state: State) -> Generator[None, None, None]:
-    previous = -math.inf
+    previous, sweep = -math.inf, exact_sweeper(problem, state)
     for _ in range(_MAX_SWEEPS):
-        exact_sweep(problem, state)
+        sweep(1.0)
         yield
-        current = factor(state.dual[: problem.size, : problem.size].copy())
+        current = log_det(state.dual[: problem.size, : problem.size].copy())
         if not current > previous + _CENTRED:
             return
         previous = current

@@ -6,6 +6,7 @@ SciPy's Python wrappers hold the GIL, so its LAPACK is called through its export
 
 import ctypes
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from invcov._types import Floats
 
 # LAPACK reads columns where NumPy writes rows, so its names for the triangles are swapped.
 _OUR_LOWER, _OUR_UPPER = b"U", b"L"
+_SMALL = 48  # Up to this size, calling LAPACK costs more than the arithmetic.
 
 
 def _routine(name: str) -> Any:
@@ -60,6 +62,8 @@ def invert_factor(matrix: Floats) -> None:
 
 def log_det(matrix: Floats) -> float:
     """log det of the lower triangle, or −∞ unless positive definite. Overwrites the upper one."""
+    if len(matrix) <= _SMALL:
+        return _small_log_det(matrix, np.empty(len(matrix)))
     diagonal = matrix.diagonal().copy()
     mirror(matrix)
     value = _factor(matrix, _OUR_UPPER)
@@ -78,8 +82,27 @@ def inverse(matrix: Floats) -> Floats | None:
 
 def mirror(matrix: Floats, threads: int = 1) -> Floats:
     """Copy the lower triangle onto the upper one."""
-    map_rows(lambda *band: _mirror_rows(matrix, *band), len(matrix), threads, triangle=True)
+    map_rows(partial(_mirror_rows, matrix), len(matrix), threads, triangle=True)
     return matrix
+
+
+@lean_kernel
+def _small_log_det(matrix: Floats, reciprocals: Floats) -> float:
+    """Cholesky, with row i of the factor in the free end of row p − 1 − i."""
+    size, total = len(matrix), 0.0
+    for i in range(size):
+        row, pivot = matrix[size - 1 - i, size - i :], matrix[i, i]
+        for j in range(i):
+            earlier, value = matrix[size - 1 - j, size - j :], matrix[i, j]
+            for k in range(j):
+                value -= row[k] * earlier[k]
+            row[j] = value * reciprocals[j]
+            pivot -= row[j] * row[j]
+        if not 0 < pivot < math.inf:
+            return -math.inf
+        total += math.log(pivot)
+        reciprocals[i] = 1 / math.sqrt(pivot)
+    return total
 
 
 @lean_kernel

@@ -5,6 +5,8 @@ number, and from a definite point inside the box it never loses definiteness.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +29,22 @@ class _ActiveSet(NamedTuple):
     proposal: Floats
 
 
-def exact_sweep(problem: Problem, state: State, relaxation: float = 1.0) -> float:
-    """Returns ‖ΔW‖² weighted by diag K, or NaN if an update would have made W indefinite."""
+def exact_sweeper(problem: Problem, state: State) -> Callable[[float], float]:
+    """A function that sweeps once, with a given over-relaxation.
+
+    It returns ‖ΔW‖² weighted by diag K, or NaN if an update would have made W indefinite.
+    """
     size = problem.size
-    active = _ActiveSet(np.empty((size, size)), np.empty(size, np.intp), *np.empty((5, size)))
-    return _sweep(problem, state, active, relaxation)
+    memory = np.empty((size, size)), np.empty(size, np.intp), np.empty((5, size))
+    return partial(_sweep, problem, state, memory)
 
 
 @lean_kernel
-def _sweep(problem: Problem, state: State, active: _ActiveSet, relaxation: float) -> float:
+def _sweep(
+    problem: Problem, state: State, memory: tuple[Floats, Indices, Floats], relaxation: float
+) -> float:
+    factor, members, rows = memory
+    active = _ActiveSet(factor, members, rows[0], rows[1], rows[2], rows[3], rows[4])
     size, scale, change = len(problem.scale), problem.scale, 0.0
     for j in range(size):
         penalty = problem.penalty[min(j, len(problem.penalty) - 1)]

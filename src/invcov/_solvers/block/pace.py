@@ -32,19 +32,19 @@ class Pace:
     def continue_with(self, state: State) -> None:
         """Start to watch for a stall afresh, at this state's rounding level."""
         self.stalled = False
-        self._diagonal = state.diagonal
-        self._epsilon = float(np.finfo(state.dual.dtype).eps)
+        self._epsilon = 2.0**-52 if state.dual.dtype == np.float64 else 2.0**-23
         self._change = self._record = math.inf
         self._idle = 0
         self._patience = _PATIENCE[(state.dual.dtype == np.float64) + self.exact]
 
-    def note_sweep(self, change: float) -> None:
+    def note_sweep(self, change: float, trace: float) -> None:
+        """`trace` is that of K: the rounding in a change grows with it."""
         rate = min(change / self._change, 1.0) if self._change > 0 else 1.0
         self._change = change
         self._idle += 1
         if change < 0.9 * self._record:
             self._record, self._idle = change, 0
-        noise = (self._epsilon * float(self._diagonal.sum())) ** 2
+        noise = (self._epsilon * trace) ** 2
         self.stalled = change <= noise or self._idle > self._patience
         # Until a certificate has measured it, this is typical of well-conditioned problems.
         gap_per_change = self._gap_per_change or 0.015 + 0.08 * rate

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from invcov._solvers.block.exact import exact_sweep
+from invcov._solvers.block.exact import exact_sweeper
 from invcov._solvers.block.lasso import Accuracy
 from invcov._solvers.block.pace import Pace
 from invcov._solvers.block.prediction import predicted_state
@@ -23,7 +23,7 @@ from invcov._solvers.linalg import mirror
 from invcov._solvers.problem import Problem, Start, Trend
 
 _NAME = "block"
-_ALWAYS_EXACT = 12  # Up to this size an exact sweep costs no more than calling it.
+_ALWAYS_EXACT = 32  # Up to this size exact sweeps are as quick, and need less setting up.
 _FINISH_EXACT = 128  # Up to this size the exact sweeps are the only ones in float64.
 _ILL_CONDITIONED = 1e3  # Beyond this on K's scaled diagonal, exact columns are quicker.
 _ACCURACY = {
@@ -52,7 +52,7 @@ def block(problem: Problem, guess: Start | Trend | None, threads: int) -> Steps:
             start = yield from find_definite_start(problem, _NAME)
             state = initial_state(problem, start, np.float64, threads)
         pace = Pace(state, exact=True, relax=relax)
-        if (yield from _stage(problem, state, partial(exact_sweep, problem, state), pace, threads)):
+        if (yield from _stage(problem, state, exact_sweeper(problem, state), pace, threads)):
             return
 
 
@@ -78,10 +78,11 @@ def _stage(
     candidate = partial(to_candidate, problem, state, threads)
     while not pace.stalled:
         change = run(pace.relaxation)
-        if not change < math.inf or (not pace.exact and state.diagonal.max() > _ILL_CONDITIONED):
+        diagonal = state.diagonal.tolist()
+        if not change < math.inf or (not pace.exact and max(diagonal) > _ILL_CONDITIONED):
             yield Step(_NAME, math.inf, candidate)
             return False
-        pace.note_sweep(change)
+        pace.note_sweep(change, sum(diagonal))
         feedback = yield Step(_NAME, pace.estimate, candidate)
         if feedback:
             pace.note_certificate(feedback)

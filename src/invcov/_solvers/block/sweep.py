@@ -58,13 +58,16 @@ def sweeper(
 
     def sweep(relaxation: float) -> float:
         panel.counters.fill(0)
+        if kept:
+            work(relaxation, 0)
+            return sum(changes.tolist())
         began = time.perf_counter()
-        count = 1 if kept or began < _Contention.alone_until else min(threads, _MAX_THREADS)
+        count = 1 if began < _Contention.alone_until else min(threads, _MAX_THREADS)
         map_threads(partial(work, relaxation), range(count), count)
         ended = time.perf_counter()
         if count > 1 and panel.counters[STALLS] * _TOLERABLE_STALL_INTERVAL > ended - began:
             _Contention.alone_until = ended + _REST
-        return float(changes.sum())
+        return sum(changes.tolist())
 
     return sweep
 
