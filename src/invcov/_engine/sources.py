@@ -82,9 +82,9 @@ class FormedSource(Source):
         if weights is not None:
             with np.errstate(divide="ignore", invalid="ignore"):
                 ratios /= weights
-            ratios *= 1 + 1e-15  # So that alpha * weight does not round to below |S_ij|.
         np.fill_diagonal(ratios, 0.0)
-        return float(ratios.max(where=np.isfinite(ratios), initial=0.0))
+        # The margin keeps rounding, in S or in alpha * weight, from leaving an edge of 1e-16.
+        return float(ratios.max(where=np.isfinite(ratios), initial=0.0)) * (1 + 1e-14)
 
 
 class TiledSource(Source):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from invcov._solvers.driver import Feedback
-from invcov._solvers.linalg import log_det
+from invcov._solvers.linalg import log_det, mirror
 from invcov._solvers.problem import Problem, Start
 from invcov._types import Floats
 
@@ -17,7 +17,7 @@ def starting_precision(problem: Problem, start: Start | None) -> Floats:
     if start is not None:
         precision = np.where(np.isfinite(problem.dense_penalty()), start.precision, 0.0)
         if log_det(precision) > -math.inf:
-            return precision
+            return mirror(precision)
     return np.diag(problem.scale**2)
 
 
