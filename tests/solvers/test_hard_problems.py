@@ -1,12 +1,14 @@
 """`auto` converges wherever there is a solution, and says so where there is none."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import invcov
-from invcov._solvers import auto
+from invcov._solvers import auto, newton
 from tests.judge import assert_certified, chain, correlation, normal
 from tests.shared import shared_file
 
@@ -109,17 +111,33 @@ def test_an_unpenalised_duplicate_is_named():
         invcov.solve(cov, penalty)
 
 
-def test_auto_hands_over_when_block_stalls(monkeypatch):
+@pytest.mark.parametrize(("room", "solver"), [(2000, "newton"), (10, "sice")])
+def test_auto_hands_over_when_block_stalls(monkeypatch, room, solver):
     original = auto.block
 
     def stalling(*arguments):
         yield next(original(*arguments))._replace(estimate=0.0)
 
     monkeypatch.setattr(auto, "block", stalling)
+    monkeypatch.setattr(newton, "_MAX_ENTRIES", room)
     cov = correlation(chain(50, 40))
     solution = invcov.solve(cov, 0.05)
-    assert solution.solver == "sice"
+    assert solution.solver == solver
     assert_certified(solution, cov, 0.05)
+
+
+def test_a_graph_on_which_the_likelihood_barely_has_a_maximum():
+    """Five samples on a graph of about six edges a variable, where sweeps alone crawl."""
+    solvers = set()
+    for seed in range(12):
+        free = np.triu(np.random.default_rng(seed).random((33, 33)) < 0.2, 1)
+        penalty = np.where(free | free.T | np.eye(33, dtype=bool), 0.0, np.inf)
+        cov = correlation(normal(5, 33, seed))
+        with suppress(invcov.NoSolutionError):
+            solution = invcov.solve(cov, penalty)
+            assert_certified(solution, cov, penalty)
+            solvers.add(solution.solver)
+    assert "newton" in solvers
 
 
 def test_closed_forms():

@@ -1,4 +1,8 @@
-"""The rule of `solver="auto"` for one component: a closed form, else `block`, then `sice`."""
+"""The rule of `solver="auto"` for one component.
+
+A closed form if there is one. Otherwise `block`, then Newton steps, then `sice`, each from the
+best point of the one before, when that stalls.
+"""
 
 from collections.abc import Generator
 
@@ -7,9 +11,10 @@ import numpy as np
 from invcov._solvers.block.solver import block
 from invcov._solvers.certificate import Candidate, Certificate
 from invcov._solvers.components import BUNDLE_SIZE
-from invcov._solvers.driver import Feedback, Step, Steps
+from invcov._solvers.driver import Feedback, Method, Step, Steps
 from invcov._solvers.feasibility import Unbounded, is_definite, lowest_eigenpair
 from invcov._solvers.linalg import inverse, mirror
+from invcov._solvers.newton import newton
 from invcov._solvers.problem import Problem, Start, Trend
 from invcov._solvers.sice import sice
 
@@ -21,11 +26,13 @@ def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
     if _is_unpenalised(problem) or (start is None and _is_only_pairs(problem)):
         yield _closed_form(problem)
         return
-    best = yield from _until_stalled(block(problem, start, threads))
-    if best is None:
-        yield from sice(problem, None, threads)
-    elif best.gap > _AT_ROUNDING * best.rounding:
-        yield from sice(problem, Start(mirror(best.precision), mirror(best.dual)), threads)
+    best: Certificate | None = None
+    methods: tuple[Method, ...] = block, newton, sice
+    for method in methods:
+        best = (yield from _until_stalled(method(problem, start, threads))) or best
+        if best is not None and best.gap <= _AT_ROUNDING * best.rounding:
+            return
+        start = None if best is None else Start(mirror(best.precision), mirror(best.dual))
 
 
 def _until_stalled(steps: Steps) -> Generator[Step, Feedback | None, Certificate | None]:

@@ -1,4 +1,4 @@
-"""What the gradient methods share: where to start, and when to give up."""
+"""What the methods that step on whole matrices share: a start, the objective, when to give up."""
 
 import math
 
@@ -19,6 +19,13 @@ def starting_precision(problem: Problem, start: Start | None) -> Floats:
         if log_det(precision) > -math.inf:
             return mirror(precision)
     return np.diag(problem.scale**2)
+
+
+def objective(cov: Floats, penalty: Floats, precision: Floats) -> float:
+    """For full matrices; infinite unless `precision` is positive definite."""
+    support = precision != 0
+    l1 = (penalty[support] * np.abs(precision[support])).sum()
+    return float((cov * precision).sum() + l1) - log_det(precision.copy())
 
 
 class Stagnation:

@@ -16,7 +16,7 @@ from scipy.linalg.blas import dgemm
 from invcov._solvers.certificate import EPSILON, Candidate
 from invcov._solvers.driver import Step, Steps
 from invcov._solvers.feasibility import find_definite_start
-from invcov._solvers.gradient import Stagnation, starting_precision
+from invcov._solvers.gradient import Stagnation, objective, starting_precision
 from invcov._solvers.linalg import factor, invert_factor, mirror
 from invcov._solvers.problem import Problem, Start
 from invcov._types import Floats
@@ -52,11 +52,6 @@ class _Scaled(NamedTuple):
     cov: Floats
     penalty: Floats
     trace: float
-
-    def objective(self, precision: Floats, log_det: float) -> float:
-        support = precision != 0
-        l1 = (self.penalty[support] * np.abs(precision[support])).sum()
-        return float((self.cov * precision).sum() + l1 + self.trace * precision.trace() - log_det)
 
 
 def joint(problem: Problem, start: Start | None, threads: int) -> Steps:
@@ -97,7 +92,10 @@ def _step(scaled: _Scaled, point: _Point, curvature: float) -> _Point | None:
         return None
     # Once an eigenvalue is clipped, the two operators in turn are not that of the joint penalty.
     if not exact:
-        gain = scaled.objective(point.precision, point.log_det) - scaled.objective(trial, log_det)
+        penalty = scaled.penalty + scaled.trace * np.eye(len(trial))
+        gain = objective(scaled.cov, penalty, point.precision) - objective(
+            scaled.cov, penalty, trial
+        )
         if not gain > margin:
             return None
     return _inverted(trial, factored, log_det)

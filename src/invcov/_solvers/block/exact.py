@@ -39,6 +39,17 @@ def exact_sweeper(problem: Problem, state: State) -> Callable[[float], float]:
     return partial(_sweep, problem, state, memory)
 
 
+def solve_lasso_exactly(gram: Floats, target: Floats, radius: Floats, start: Floats) -> Floats:
+    """Minimise ½ x·Gx − target·x + radius·|x|, where G has a unit diagonal."""
+    size, solution = len(target), start.copy()
+    signs, goal, proposal = np.empty((3, size))
+    factor, members = np.empty((size, size)), np.empty(size, np.intp)
+    _solve_column(
+        gram, solution, _ActiveSet(factor, members, signs, goal, target, radius, proposal)
+    )
+    return solution
+
+
 @lean_kernel
 def _sweep(
     problem: Problem, state: State, memory: tuple[Floats, Indices, Floats], relaxation: float
@@ -67,7 +78,7 @@ def _sweep(
     return change
 
 
-@subroutine
+@lean_kernel
 def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
     size, count = len(active.centre), as_index(0)
     for i in range(size):
