@@ -145,9 +145,13 @@ def _request(dataset: Dataset, plan: Plan) -> Request:
         )
     if plan.alpha is None and dataset.n_samples is None:
         raise InputError("To choose alpha for a covariance matrix, give n_samples (--n-samples).")
+    alphas = None if plan.alphas is None else check_grid(plan.alphas)
+    largest = alphas[0] if alphas else plan.alpha
+    if (plan.penalize_diagonal or _is_auto(plan)) and is_number(largest) and largest == np.inf:
+        raise InputError("An infinite alpha cannot go on the diagonal. Use finite ones.")
     return Request(
         rule=rule if plan.alpha is None else None,
-        alphas=None if plan.alphas is None else check_grid(plan.alphas),
+        alphas=alphas,
         choose_trace=_is_auto(plan),
         random_state=plan.random_state,
         n_jobs=plan.n_jobs,

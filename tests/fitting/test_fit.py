@@ -127,6 +127,7 @@ def test_shrinking_helps_alike_variances_and_spares_unlike_ones():
         ({"alphas": []}, "alphas"),
         ({"alphas": [0.1, -1]}, "negative"),
         ({"alphas": 5}, "sequence"),
+        ({"alphas": [np.inf, 1], "trace": "auto"}, "infinite"),
         ({"trace": "some"}, "trace"),
         ({"alpha": np.ones((20, 20)), "trace": "auto"}, "as weights"),
         ({"alpha": np.ones((20, 20)), "weights": np.ones((20, 20))}, "used as given"),

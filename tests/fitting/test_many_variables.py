@@ -55,6 +55,7 @@ def weights():
         {"alpha": 0.3, "standardize": False, "trace": 0.1},
         {"alpha": 0.3, "weights": weights()},
         {"alpha": 0.3 * weights()},
+        {"alpha": np.inf, "weights": weights()},
         {"alpha": 0.3, "adaptive": True, "refit": True},
         {"alpha": 0.3, "solver": "sice"},
         {"alpha": 0.3, "correlation": "spearman"},

@@ -1,5 +1,6 @@
 """The two ways to hold S: formed whole, or computed in tiles as components are needed."""
 
+import sys
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -97,7 +98,8 @@ class TiledSource(Source):
         self._screened_weights: Floats | None = None
 
     def split(self, penalty: Penalty, threads: int) -> list[Indices]:
-        alpha, screening = penalty.alpha, self._screened_for(penalty.given_weights)
+        alpha = min(penalty.alpha, sys.float_info.max)  # Unpenalised pairs link at any alpha.
+        screening = self._screened_for(penalty.given_weights)
         if screening is None or alpha < screening.floor:
             floor = alpha if screening is None else _LOOK_AHEAD * alpha
             screening = self._screen(penalty.given_weights, floor, threads)

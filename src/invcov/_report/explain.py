@@ -32,7 +32,11 @@ _SETTING_NAMES = {
     "weighted": "Weighted penalty",
     "adaptive": "Adaptive penalty",
     "refit": "Refitted without penalty",
+    "alphas": "Penalties given to choose from",
+    "shrink_variances": "Variances shrunk",
+    "covariance": "Given as a covariance matrix",
     "tol": "Tolerance",
+    "max_iter": "Limit on iterations",
     "seed": "Random seed",
 }
 

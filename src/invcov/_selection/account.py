@@ -45,7 +45,6 @@ def selection_warnings(selection: Selection, n_edges: int) -> list[str]:
     trials, alpha = choice.trials, choice.chosen.alpha
     messages = list(choice.warnings)
     failed = [trial for trial in trials if trial.error]
-    scored = [trial.alpha for trial in trials if not trial.error]
     if failed:
         messages.append(
             f"The search stopped at alpha {failed[0].alpha:.4g}, where a fit failed; it and lower "
@@ -56,12 +55,12 @@ def selection_warnings(selection: Selection, n_edges: int) -> list[str]:
             f"The selected graph is empty: it has no edges at alpha {alpha:.4g}. The data may be "
             'too few for this rule. Try a more lenient one ("bic" or "cv"), or a lower alpha.'
         )
-    elif len(trials) > 1 and alpha == scored[-1]:
+    elif len(trials) > 1 and alpha == trials[-1].alpha:
         messages.append(
             f"The chosen alpha, {alpha:.4g}, is the smallest that was tried: it lies at the edge "
             "of the grid, and the best may be lower. Try smaller alphas."
         )
-    elif len(trials) > 1 and alpha == scored[0] and not choice.warnings:
+    elif len(trials) > 1 and alpha == trials[0].alpha and not choice.warnings:
         messages.append(
             f"The chosen alpha, {alpha:.4g}, is the largest that was tried: it lies at the edge "
             "of the grid, and the best may be higher. Try larger alphas."

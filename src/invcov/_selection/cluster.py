@@ -12,7 +12,6 @@ from typing import Any
 from distributed import WorkerPlugin, get_worker
 from distributed.comm import CommClosedError
 
-
 # With one worker thread left in the cluster, joblib runs tasks in the client's own process.
 _at_the_client: dict[str, Any] = {}
 
