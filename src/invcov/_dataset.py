@@ -9,6 +9,7 @@ from invcov._arguments import flag, whole_number
 from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
 from invcov._engine.checks import check_covariance, names_of
 from invcov._errors import InputError
+from invcov._threads import blas_threads
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,7 +27,8 @@ class Dataset:
 
 def dataset_of_samples(data: Any, **options: Any) -> Dataset:
     """`options` are those of `prepare`."""
-    samples = prepare(data, **options)
+    with blas_threads(1):  # More would still be spinning when the solver's threads start.
+        samples = prepare(data, **options)
     return Dataset(
         covariance=samples.covariance(),
         samples=samples,

@@ -120,5 +120,6 @@ class Estimate:
         alone = self._unlinked()
         inner = (diagonal[alone] / self.variances[alone]).sum() if len(alone) else 0.0
         for piece in self.pieces:
-            inner += np.vdot(block_of(piece.indices), piece.precision)
+            # Not BLAS, whose threads would go on spinning into the next solve.
+            inner += np.einsum("ij,ij", block_of(piece.indices), piece.precision)
         return float(inner - self.log_det)

@@ -15,7 +15,7 @@ from invcov._selection.cross_validation import CV, best_of, cross_validate
 from invcov._selection.model import Model
 from invcov._selection.progress import Progress
 from invcov._selection.resampling import Resampling
-from invcov._selection.search import Choice, Rule, Search
+from invcov._selection.search import Choice, Rule, Search, Trial
 from invcov._selection.stars import StARS
 from invcov._selection.workers import Workers
 
@@ -84,35 +84,33 @@ def select(
         # Where nothing can be linked, any grid gives the same graph.
         return source.largest_alpha(model.penalty.given_weights, model.options.threads) or 1.0
 
-    candidates, held_out = {}, {}
-    with Workers(resampling, request.n_jobs, holds_gil=source.size < _THREADED_SIZE) as workers:
-        for ratio in TRACE_RATIOS if request.choose_trace else (0.0,):
-            candidate = replace(model, trace_ratio=ratio)
-            search = Search(
-                source,
-                n_samples,
-                candidate,
-                request.alphas,
-                largest_alpha,
-                workers,
-                splits,
-                progress,
-            )
-            choice = rule._choose(search) if rule else None
-            if request.choose_trace:
-                alpha = choice.chosen.alpha if choice else model.penalty.alpha
-                scored = choice.chosen if choice and folds == splits else None
-                scored = scored or cross_validate(replace(search, splits=folds), [alpha])[0]
-                held_out[ratio], choice = scored, choice or Choice([scored], scored)
-            assert choice is not None
-            candidates[ratio] = choice
-    best = 0.0
-    if held_out:
-        winner = best_of(list(held_out.values()))
-        best = next(ratio for ratio, trial in held_out.items() if trial is winner)
-    scores = {ratio: trial.score for ratio, trial in held_out.items()}
     drew = seed if resampling and resampling.splits else None
+    with Workers(resampling, request.n_jobs, holds_gil=source.size < _THREADED_SIZE) as workers:
+        search = Search(
+            source, n_samples, model, request.alphas, largest_alpha, workers, splits, progress
+        )
+        if rule and not request.choose_trace:
+            choice = rule._choose(search)
+            return Selection(model, choice, {0.0: choice}, {}, drew)
+        tried = {ratio: _try_trace(search, rule, ratio, folds) for ratio in TRACE_RATIOS}
+    winner = best_of([held_out for _, held_out in tried.values()])
+    best = next(ratio for ratio, (_, held_out) in tried.items() if held_out is winner)
+    candidates = {ratio: choice for ratio, (choice, _) in tried.items()}
+    scores = {ratio: held_out.score for ratio, (_, held_out) in tried.items()}
     return Selection(replace(model, trace_ratio=best), candidates[best], candidates, scores, drew)
+
+
+def _try_trace(
+    search: Search, rule: Rule | None, ratio: float, folds: range
+) -> tuple[Choice, Trial]:
+    """The choice of alpha at this trace ratio, and how that choice does on held-out rows."""
+    search = replace(search, model=replace(search.model, trace_ratio=ratio))
+    choice = rule._choose(search) if rule else None
+    if choice and folds == search.splits:
+        return choice, choice.chosen
+    alpha = choice.chosen.alpha if choice else search.model.penalty.alpha
+    held_out = cross_validate(replace(search, splits=folds), [alpha])[0]
+    return choice or Choice([held_out], held_out), held_out
 
 
 def _resampling(

@@ -19,10 +19,10 @@ class Workers:
 
     def __init__(self, data: Any, n_jobs: int | None, *, holds_gil: bool) -> None:
         self._data, self._key = data, ""
-        self._backend, configured = get_active_backend(prefer="threads")
+        self._backend = get_active_backend(prefer="threads")[0]
         self._n_jobs = n_jobs
         if isinstance(self._backend, ThreadingBackend):
-            asked = n_jobs or (configured if configured != 1 else None)
+            asked = n_jobs or get_active_backend()[1]
             self._n_jobs = 1 if holds_gil and asked is None else thread_budget(asked)
         self._exit = ExitStack()
 

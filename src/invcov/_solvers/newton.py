@@ -64,9 +64,8 @@ def _newton_step(cov: Floats, penalty: Floats, precision: Floats, dual: Floats) 
         return None
     excess = np.where(precision != 0, np.inf, np.abs(cov - dual) - penalty)
     rows, columns = np.nonzero(np.tril(excess > 0))
-    chosen = np.argsort(-excess[rows, columns], kind="stable")[
-        : min(support + len(cov), _MAX_ENTRIES)
-    ]
+    room = min(support + len(cov), _MAX_ENTRIES)
+    chosen = np.argsort(-excess[rows, columns], kind="stable")[:room]
     i, j = rows[chosen], columns[chosen]
     # The unknowns are the entries times `scale`, which gives the Hessian a unit diagonal.
     times = np.where(i == j, 1.0, 2.0)
