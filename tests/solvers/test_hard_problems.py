@@ -113,12 +113,12 @@ def test_an_unpenalised_duplicate_is_named():
 
 @pytest.mark.parametrize(("room", "solver"), [(2000, "newton"), (10, "sice")])
 def test_auto_hands_over_when_block_stalls(monkeypatch, room, solver):
-    original = auto.block
+    original = auto.block_while_sparse
 
     def stalling(*arguments):
         yield next(original(*arguments))._replace(estimate=0.0)
 
-    monkeypatch.setattr(auto, "block", stalling)
+    monkeypatch.setattr(auto, "block_while_sparse", stalling)
     monkeypatch.setattr(newton, "_MAX_ENTRIES", room)
     cov = correlation(chain(50, 40))
     solution = invcov.solve(cov, 0.05)
@@ -138,6 +138,19 @@ def test_a_graph_on_which_the_likelihood_barely_has_a_maximum():
             assert_certified(solution, cov, penalty)
             solvers.add(solution.solver)
     assert "newton" in solvers
+
+
+@pytest.mark.parametrize("smallest", [1e-1, 1e-7])
+def test_a_dense_solution_goes_to_the_gradient_method(smallest):
+    """Well or ill conditioned, sweeps over hundreds of edges a variable would take far longer."""
+    values, vectors = np.linalg.eigh(correlation(normal(1200, 300)))
+    values[0] = smallest
+    cov = (vectors * values) @ vectors.T
+    for alpha, solution in zip(
+        (4e-5, 3e-5, 2e-5), invcov.solve_path(cov, (4e-5, 3e-5, 2e-5)), strict=True
+    ):
+        assert solution.solver == "sice"
+        assert_certified(solution, cov, alpha)
 
 
 def test_closed_forms():

@@ -1,7 +1,6 @@
 """`GraphicalLassoCV`, with scikit-learn's grid and scores so that it makes the same choice."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -9,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
-from sklearn.covariance import EmpiricalCovariance
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_scalar
 from sklearn.utils._param_validation import Interval
@@ -21,7 +19,9 @@ from invcov._estimators.base import LEGACY_CONSTRAINTS, Estimator
 from invcov._selection.cross_validation import CV, best_of
 from invcov._selection.search import Search, Trial
 from invcov._solvers.certificate import EPSILON
-from invcov._types import Indices
+from invcov._solvers.linalg import inverse, log_det
+from invcov._threads import blas_threads
+from invcov._types import Floats, Indices
 
 _SPAN = 0.01
 
@@ -116,7 +116,8 @@ class GraphicalLassoCV(Estimator):
         result = self._fit_dataset(*self._dataset(data), quiet=True, select=rule, alphas=grid)
         assert result.selection is not None
         self.alpha_ = result.network.alpha
-        self.cv_results_ = _results(result.selection.choice.trials, np.asarray(data), splits)
+        with blas_threads(1):  # NumPy's threads and SciPy's would spin against each other.
+            self.cv_results_ = _results(result.selection.choice.trials, np.asarray(data), splits)
         return self
 
     def get_metadata_routing(self) -> Any:
@@ -142,14 +143,23 @@ class GraphicalLassoCV(Estimator):
         return {}
 
 
+def _empirical_score(train: Floats, test: Floats) -> float:
+    """The held-out log-likelihood at alpha 0, or −∞ where the covariance is singular."""
+    mean = train.mean(axis=0)
+    train, test = train - mean, test - mean
+    precision = inverse(train.T @ train / len(train)) if len(train) > len(mean) else None
+    if precision is None:
+        return -math.inf
+    distance = float(np.vecdot(test @ precision, test).mean())
+    return (log_det(precision) - distance - len(mean) * math.log(2 * math.pi)) / 2
+
+
 def _results(trials: list[Trial], values: Any, splits: list[Any]) -> dict[str, Any]:
     failed = [math.nan] * len(splits)
-    unpenalised = failed
-    if not np.isnan(values).any():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # A fold of one row.
-            fits = ((EmpiricalCovariance().fit(values[train]), test) for train, test in splits)
-            unpenalised = [fit.score(values[test]) for fit, test in fits]
+    complete = not np.isnan(values).any()
+    unpenalised = (
+        [_empirical_score(values[a], values[b]) for a, b in splits] if complete else failed
+    )
     scores = np.array([*(trial.fold_scores or failed for trial in trials), unpenalised])
     with np.errstate(invalid="ignore"):  # A singular covariance scores −∞.
         return {

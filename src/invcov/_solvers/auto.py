@@ -1,14 +1,14 @@
 """The rule of `solver="auto"` for one component.
 
-A closed form if there is one. Otherwise `block`, then Newton steps, then `sice`, each from the
-best point of the one before, when that stalls.
+A closed form if there is one. Otherwise `block`, and when that stalls or meets a dense solution,
+other methods in turn, each from the best point so far.
 """
 
 from collections.abc import Generator
 
 import numpy as np
 
-from invcov._solvers.block.solver import block
+from invcov._solvers.block.solver import MAX_SUPPORT, block, block_while_sparse
 from invcov._solvers.certificate import Candidate, Certificate
 from invcov._solvers.components import BUNDLE_SIZE
 from invcov._solvers.driver import Feedback, Method, Step, Steps
@@ -26,13 +26,18 @@ def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
     if _is_unpenalised(problem) or (start is None and _is_only_pairs(problem)):
         yield _closed_form(problem)
         return
+    methods: list[Method] = [block_while_sparse, newton, sice]
+    if problem.size > MAX_SUPPORT:
+        methods = [block_while_sparse, sice, block]
     best: Certificate | None = None
-    methods: tuple[Method, ...] = block, newton, sice
     for method in methods:
         best = (yield from _until_stalled(method(problem, start, threads))) or best
-        if best is not None and best.gap <= _AT_ROUNDING * best.rounding:
+        if best is None:
+            start = start.latest() if isinstance(start, Trend) else start
+        elif best.gap <= _AT_ROUNDING * best.rounding:
             return
-        start = None if best is None else Start(mirror(best.precision), mirror(best.dual))
+        else:
+            start = Start(mirror(best.precision), mirror(best.dual))
 
 
 def _until_stalled(steps: Steps) -> Generator[Step, Feedback | None, Certificate | None]:

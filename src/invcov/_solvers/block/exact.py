@@ -29,13 +29,16 @@ class _ActiveSet(NamedTuple):
     proposal: Floats
 
 
-def exact_sweeper(problem: Problem, state: State) -> Callable[[float], float]:
+def exact_sweeper(
+    problem: Problem, state: State, max_support: int | None = None
+) -> Callable[[float], float]:
     """A function that sweeps once, with a given over-relaxation.
 
-    It returns ‖ΔW‖² weighted by diag K, or NaN if an update would have made W indefinite.
+    It returns ‖ΔW‖² weighted by diag K, or NaN if an update would have made W indefinite. It stops
+    and returns infinity at a column with `max_support` edges.
     """
-    size = problem.size
-    memory = np.empty((size, size)), np.empty(size, np.intp), np.empty((5, size))
+    size, room = problem.size, min(problem.size, max_support or problem.size)
+    memory = np.empty((room, room)), np.empty(room, np.intp), np.empty((5, size))
     return partial(_sweep, problem, state, memory)
 
 
@@ -63,7 +66,8 @@ def _sweep(
             active.centre[i] = problem.cov[j, i] * (scale[i] * scale[j])
             active.limit[i] = penalty[i] * (scale[i] * scale[j])
         active.limit[j] = np.inf
-        _solve_column(state.dual, state.coefficients[j], active)
+        if _solve_column(state.dual, state.coefficients[j], active) == len(members):
+            return np.inf
         schur = 1.0
         for i in range(size):
             schur -= state.coefficients[j, i] * active.proposal[i]
@@ -79,10 +83,13 @@ def _sweep(
 
 
 @lean_kernel
-def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
+def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> int:
+    """Returns the size of the support, which cannot outgrow `active.members`."""
     size, count = len(active.centre), as_index(0)
     for i in range(size):
         if x[i] != 0:
+            if count == len(active.members):
+                return count
             if _append(dual, active, count, i, math.copysign(1.0, x[i])):
                 count += 1
             else:
@@ -102,12 +109,13 @@ def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> None:
             excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
             if x[i] == 0 and excess > worst:
                 worst, entering = excess, i
-        if entering < 0:
-            return
+        if entering < 0 or count == len(active.members):
+            break
         sign = math.copysign(1.0, active.centre[entering] - active.proposal[entering])
         if not _append(dual, active, count, entering, sign):
-            return
+            break
         count += 1
+    return count
 
 
 @subroutine

@@ -6,6 +6,7 @@ the sweeps stall, it goes back to a point known to be definite and solves each c
 
 import math
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import partial
 from typing import TypeAlias
 
@@ -25,6 +26,8 @@ from invcov._solvers.problem import Problem, Start, Trend
 _NAME = "block"
 _ALWAYS_EXACT = 32  # Up to this size exact sweeps are as quick, and need less setting up.
 _FINISH_EXACT = 128  # Up to this size the exact sweeps are the only ones in float64.
+MAX_SUPPORT = 250  # An exact column costs the cube of its edges.
+_MAX_DENSITY = 0.7
 _ILL_CONDITIONED = 1e3  # Beyond this on K's scaled diagonal, exact columns are quicker.
 _ACCURACY = {
     np.float32: Accuracy(reduction=2e-3, safety=1e-3, noise=1e-15),
@@ -35,15 +38,31 @@ _ACCURACY = {
 Stage: TypeAlias = Generator[Step, Feedback | None, bool]
 
 
+class _TooDense(Exception):
+    """Sweeps cost p⁴ on a full matrix, where a gradient step costs p³."""
+
+
 def block(problem: Problem, guess: Start | Trend | None, threads: int) -> Steps:
-    start = None
+    return _stages(problem, guess, threads, None)
+
+
+def block_while_sparse(problem: Problem, guess: Start | Trend | None, threads: int) -> Steps:
+    """`block`, but it gives up on a large problem whose solution turns out to be dense."""
+    with suppress(_TooDense):
+        yield from _stages(
+            problem, guess, threads, MAX_SUPPORT if problem.size > MAX_SUPPORT else None
+        )
+
+
+def _stages(
+    problem: Problem, guess: Start | Trend | None, threads: int, max_support: int | None
+) -> Steps:
+    iterate, start = partial(_iterative_stages, problem, threads, max_support), None
     if isinstance(guess, Trend):
-        start = yield from _iterative_stages(problem, predicted_state(problem, guess), threads)
+        start = yield from iterate(predicted_state(problem, guess))
         guess = guess.latest()
     if start is None and problem.size > _ALWAYS_EXACT:
-        start = yield from _iterative_stages(
-            problem, initial_state(problem, guess, np.float32, threads), threads
-        )
+        start = yield from iterate(initial_state(problem, guess, np.float32, threads))
     start = start or guess
     # Over-relaxation can leave the box, so the last attempt does without it.
     for relax in (True, False):
@@ -51,13 +70,13 @@ def block(problem: Problem, guess: Start | Trend | None, threads: int) -> Steps:
         if not is_definite(state.dual[: problem.size, : problem.size]):
             start = yield from find_definite_start(problem, _NAME)
             state = initial_state(problem, start, np.float64, threads)
-        pace = Pace(state, exact=True, relax=relax)
-        if (yield from _stage(problem, state, exact_sweeper(problem, state), pace, threads)):
+        pace, run = Pace(state, exact=True, relax=relax), exact_sweeper(problem, state, max_support)
+        if (yield from _stage(problem, state, run, pace, threads, max_support)):
             return
 
 
 def _iterative_stages(
-    problem: Problem, state: State, threads: int
+    problem: Problem, threads: int, max_support: int | None, state: State
 ) -> Generator[Step, Feedback | None, Start | None]:
     """Returns the point where they stalled, or None if they failed."""
     pace = Pace(state)
@@ -66,18 +85,27 @@ def _iterative_stages(
             state = state.in_float64()
             pace.continue_with(state)
         run = sweeper(problem, state, _ACCURACY[dtype], threads)
-        if not (yield from _stage(problem, state, run, pace, threads)):
+        if not (yield from _stage(problem, state, run, pace, threads, max_support)):
             return None
     precision, dual, units, _ = to_candidate(problem, state, threads)
     return Start(mirror(precision), dual[: problem.size, : problem.size] * np.outer(units, units))
 
 
 def _stage(
-    problem: Problem, state: State, run: Callable[[float], float], pace: Pace, threads: int
+    problem: Problem,
+    state: State,
+    run: Callable[[float], float],
+    pace: Pace,
+    threads: int,
+    max_support: int | None,
 ) -> Stage:
     candidate = partial(to_candidate, problem, state, threads)
     while not pace.stalled:
+        if max_support and _density(problem, state) > _MAX_DENSITY:
+            raise _TooDense
         change = run(pace.relaxation)
+        if max_support and change == math.inf:
+            raise _TooDense
         diagonal = state.diagonal.tolist()
         if not change < math.inf or (not pace.exact and max(diagonal) > _ILL_CONDITIONED):
             yield Step(_NAME, math.inf, candidate)
@@ -87,3 +115,8 @@ def _stage(
         if feedback:
             pace.note_certificate(feedback)
     return pace.sound
+
+
+def _density(problem: Problem, state: State) -> float:
+    rows = state.coefficients[: problem.size : problem.size // 8]
+    return np.count_nonzero(rows) / (len(rows) * problem.size)
