@@ -43,7 +43,8 @@ def draw_edge_counts(network: Network, ax: Axes) -> None:
         return
     _draw_column(network.selection, "n_edges", ax)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    ax.set_ylabel("Edges")
+    resampled = network.settings.get("select") in _SCORE_NAMES
+    ax.set_ylabel("Edges (mean over resamples)" if resampled else "Edges")
 
 
 def draw_partial_paths(solutions: Sequence[Any], max_edges: int, ax: Axes) -> None:

@@ -126,7 +126,7 @@ def _choice(network: Network) -> str:
     chosen = table[table["selected"].astype(bool)].iloc[0]
     rows = table[table["trace_ratio"] == chosen["trace_ratio"]] if "trace_ratio" in table else table
     alphas = rows["alpha"]
-    outcome = f"alpha = {figure(chosen['alpha'])}, with {count(int(chosen['n_edges']), 'edge')}"
+    outcome = f"alpha = {figure(chosen['alpha'])}, with {count(len(network.edges), 'edge')}"
     if len(rows) == 1:
         return f"Only one penalty was tried: {outcome}."
     sentences = [

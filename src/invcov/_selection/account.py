@@ -27,7 +27,7 @@ def selection_table(selection: Selection | None, n_edges: int) -> pd.DataFrame:
             chosen = trial.alpha == choice.chosen.alpha
             selected = chosen and choice is selection.choice
             trace = selection.model.penalty.trace_at(trial.alpha, ratio)
-            edges = n_edges if selected else trial.n_edges
+            edges = n_edges if selected and not trial.fold_scores else trial.n_edges
             values = trial.alpha, trace, edges, trial.score, trial.converged, selected
             row = dict(zip(_COLUMNS, values, strict=True))
             if _was_cross_validated(selection.choice.chosen):
