@@ -1,6 +1,6 @@
 """A solution as its diagonal blocks, which is all of it that is not zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -68,27 +68,38 @@ class Estimate:
             diagonal[piece.indices] = piece.precision.diagonal()
         return diagonal
 
+    @cached_property
+    def _owner(self) -> Indices:
+        """The number of each variable's piece, or −1."""
+        owner = np.full(self.size, -1)
+        for number, piece in enumerate(self.pieces):
+            owner[piece.indices] = number
+        return owner
+
     def _unlinked(self) -> Indices:
         if sum(map(len, self.sets)) == self.size:
             return np.empty(0, np.intp)
-        alone = np.ones(self.size, bool)
-        for piece in self.pieces:
-            alone[piece.indices] = False
-        return np.flatnonzero(alone)
+        return np.flatnonzero(self._owner < 0)
+
+    def overlaps(self, indices: Indices) -> Iterator[tuple[Piece, Indices]]:
+        """The pieces that meet these rising variables, each with its positions in them, or −1."""
+        numbers = np.unique(self._owner[indices])
+        for number in numbers[numbers >= 0]:
+            piece = self.pieces[number]
+            positions = np.minimum(np.searchsorted(indices, piece.indices), len(indices) - 1)
+            yield piece, np.where(indices[positions] == piece.indices, positions, -1)
 
     def restricted(self, indices: Indices) -> Start:
         """K and W on these variables, which are in rising order."""
         if self.pieces and len(self.pieces[0].indices) == len(indices) == self.size:
             return Start(*self.pieces[0][1:])
-        position = np.full(self.size, -1)
-        position[indices] = np.arange(len(indices))
-        overlapping = [piece for piece in self.pieces if position[piece.indices].max() >= 0]
-        if len(overlapping) == 1 and np.array_equal(overlapping[0].indices, indices):
-            return Start(*overlapping[0][1:])
+        overlaps = list(self.overlaps(indices))
+        if len(overlaps) == 1 and np.array_equal(overlaps[0][0].indices, indices):
+            return Start(*overlaps[0][0][1:])
         whole = Start(np.diag(1 / self.variances[indices]), np.diag(self.variances[indices]))
-        for piece in overlapping:
-            inside = np.flatnonzero(position[piece.indices] >= 0)
-            rows = position[piece.indices[inside]].astype(np.uintp)
+        for piece, positions in overlaps:
+            inside = np.flatnonzero(positions >= 0)
+            rows = positions[inside].astype(np.uintp)
             for part, matrix in zip(piece[1:], whole[:2], strict=True):
                 scatter(submatrix(part, inside), rows, matrix)
         return whole

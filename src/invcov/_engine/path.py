@@ -78,15 +78,11 @@ def _start(solved: list[Solved], penalty: Penalty, indices: Indices) -> Start | 
     weights = _extrapolation(solved, penalty) if len(indices) in _PREDICTED_SIZES else []
     if not weights:
         return newest.restricted(indices)
-    position = np.full(newest.size, -1)
-    position[indices] = np.arange(len(indices))
     terms, diagonal = [], np.zeros(len(indices))
     for weight, (_, result) in zip(weights, solved[-len(weights) :], strict=True):
         diagonal += weight * result.precision_diagonal[indices]
-        for piece in result.pieces:
-            positions = position[piece.indices]
-            if positions.max() >= 0:
-                terms.append(Term(weight, positions, piece.precision, piece.dual, result is newest))
+        for piece, positions in result.overlaps(indices):
+            terms.append(Term(weight, positions, piece.precision, piece.dual, result is newest))
     return Trend(terms, diagonal, partial(newest.restricted, indices))
 
 
