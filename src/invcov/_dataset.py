@@ -9,6 +9,7 @@ from invcov._arguments import flag, whole_number
 from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
 from invcov._engine.checks import check_covariance, names_of
 from invcov._errors import InputError
+from invcov._names import default_names
 from invcov._threads import blas_threads
 
 
@@ -55,7 +56,7 @@ def dataset_of_matrix(data: Any, n_samples: int | None, standardize: bool) -> Da
     return Dataset(
         covariance=covariance,
         samples=None,
-        names=names or [f"V{number + 1}" for number in range(len(matrix))],
+        names=names or default_names(len(matrix)),
         n_samples=None if n_samples is None else whole_number(n_samples, "n_samples"),
         notices=list(getattr(data, "attrs", {}).get("notices", [])),
         warnings=[],

@@ -7,6 +7,7 @@ import numpy as np
 
 from invcov._covariance.wording import counted, listing, named
 from invcov._errors import InputError
+from invcov._names import default_names
 from invcov._types import Floats, Mask
 
 _REAL_KINDS = "biuf"
@@ -63,7 +64,7 @@ def _from_array(data: Any) -> Table:
             "The data must have 2 dimensions, with samples in rows and variables in columns; "
             f"this {type(data).__name__} has {array.ndim}."
         )
-    names = [f"V{number}" for number in range(1, array.shape[1] + 1)]
+    names = default_names(array.shape[1])
     if array.dtype.kind in _REAL_KINDS:
         values = np.array(array, dtype=np.float64, order="C")
         if np.ma.is_masked(array):

@@ -48,17 +48,22 @@ class Source(ABC):
         """The largest finite |S_ij| / weight_ij: above it no penalised pair is linked."""
 
 
-def source_of(covariance: Covariance, max_size: int | None = None) -> Source:
+def source_of(covariance: Covariance) -> Source:
     if covariance.size > LARGEST_FORMED:
-        return TiledSource(covariance, max_size or memory.largest_component())
-    # More BLAS threads would still be spinning when the solver's threads start.
-    with blas_threads(1):
-        matrix, lowest = covariance.block(slice(None)), None
-        if covariance.may_be_indefinite:
-            matrix, lowest = repair(matrix)
+        return TiledSource(covariance, memory.largest_component())
+    matrix, lowest = _repaired_block(covariance, slice(None))
     source = FormedSource(frozen(matrix))
     source.repaired = lowest
     return source
+
+
+def _repaired_block(
+    covariance: Covariance, indices: slice | Indices
+) -> tuple[Floats, float | None]:
+    # More BLAS threads would still be spinning when the solver's threads start.
+    with blas_threads(1):
+        matrix = covariance.block(indices)
+        return repair(matrix) if covariance.may_be_indefinite else (matrix, None)
 
 
 class FormedSource(Source):
@@ -70,10 +75,11 @@ class FormedSource(Source):
         if self.size <= BUNDLE_SIZE:
             return [everything]
         sets = bundle(label_components(penalty.problem(self._matrix, everything)))
-        if sets and len(sets[0]) > LARGEST_FORMED and len(sets[0]) > memory.largest_component():
-            raise memory.refusal(len(sets[0]), memory.largest_component(), None)
+        largest = len(sets[0]) if sets else 1
+        if largest > LARGEST_FORMED and largest > (limit := memory.largest_component()):
+            raise memory.refusal(largest, limit, None)
         # Carrying a few stray variables along costs less than copying the rest out and back.
-        return [everything] if sets and len(sets[0]) > _NEARLY_ALL * self.size else sets
+        return [everything] if largest > _NEARLY_ALL * self.size else sets
 
     def block(self, indices: Indices) -> Floats:
         return submatrix(self._matrix, indices)
@@ -117,10 +123,7 @@ class TiledSource(Source):
         return sets
 
     def block(self, indices: Indices) -> Floats:
-        with blas_threads(1):
-            matrix, lowest = self._covariance.block(indices), None
-            if self._covariance.may_be_indefinite:
-                matrix, lowest = repair(matrix)
+        matrix, lowest = _repaired_block(self._covariance, indices)
         if lowest is not None:
             self.repaired = min(lowest, self.repaired or 0.0)
         return matrix

@@ -8,6 +8,7 @@ from scipy import sparse
 from invcov._io import destination
 from invcov._io.matrices import write_matrix
 from invcov._links import edge_table, links_of
+from invcov._names import default_names
 from invcov._types import Floats
 
 
@@ -15,7 +16,7 @@ def save_simulation(
     dir: str | os.PathLike[str], samples: Floats, truth: Floats, covariance: Floats | None
 ) -> int:
     """Returns the number of true edges."""
-    names = [f"V{number + 1}" for number in range(len(truth))]
+    names = default_names(len(truth))
     precision = sparse.csr_array(truth)
     edges = edge_table(links_of(precision), names, None)
     with destination.staged(dir, destination.SIMULATION) as folder:

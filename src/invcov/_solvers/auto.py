@@ -74,6 +74,5 @@ def _closed_form(problem: Problem) -> Step:
     scaled = dual * np.outer(problem.scale, problem.scale)
     precision = inverse(dual) if is_definite(scaled) else None
     if precision is None:
-        lowest, direction = lowest_eigenpair(scaled)
-        raise Unbounded(direction, indefinite=lowest < -1e-8)
+        raise Unbounded(*lowest_eigenpair(scaled))
     return Step(CLOSED_FORM, 0.0, lambda: Candidate(precision, dual, np.ones(problem.size)))

@@ -23,6 +23,7 @@ from invcov._types import Floats, Indices
 
 # On the unit-diagonal scale, an eigenvalue below this cannot be told from a rounded zero.
 SINGULAR = 1e-12
+_NEGATIVE = -1e-8  # And one below this is clearly negative.
 _MAX_ROUNDS = 500
 _MAX_SWEEPS = 30
 _CENTRED = 0.01  # A gain in log det for each sweep.
@@ -38,11 +39,11 @@ class Unbounded(Exception):
         indefinite: False if the best matrix in the box is merely singular.
     """
 
-    def __init__(self, direction: Floats, indefinite: bool) -> None:
+    def __init__(self, lowest: float, direction: Floats) -> None:
         weights = np.abs(direction)
         order = np.argsort(-weights, kind="stable")
         self.variables: Indices = np.sort(order[weights[order] > 0.3 * weights.max()][:5])
-        self.indefinite = indefinite
+        self.indefinite = lowest < _NEGATIVE
 
 
 def is_definite(scaled: Floats) -> bool:
@@ -83,10 +84,10 @@ def find_definite_start(problem: Problem, solver: str) -> Search:
         if lowest > max(0.1 * room, 2 * SINGULAR):
             return Start(diagonal, scaled / units)
         ceiling = _ceiling_on_lowest(problem, scaled + shift * np.eye(size), units)
-        if ceiling < -1e-8 or room < 10 * SINGULAR:
+        if ceiling < _NEGATIVE or room < 10 * SINGULAR:
             break
         shift = max(shift - 0.8 * room, 0.0)
-    raise Unbounded(direction, indefinite=lowest < -1e-8)
+    raise Unbounded(lowest, direction)
 
 
 def _with_raised_diagonal(problem: Problem, shift: float) -> Problem:

@@ -9,7 +9,8 @@ from invcov._io.reading.formats import read_grid
 from invcov._io.reading.grid import Grid
 from invcov._io.reading.messages import ReadError, quote
 from invcov._io.reading.options import Options
-from invcov._io.reading.variables import Selection, check_names, default_names
+from invcov._io.reading.variables import Selection, check_names
+from invcov._names import default_names
 
 
 def select_matrix(data: bytes, notices: list[str]) -> tuple[Selection, bool]:

@@ -12,6 +12,7 @@ from invcov._io.reading.grid import Grid
 from invcov._io.reading.labels import label_columns, looks_like_numbering
 from invcov._io.reading.messages import ReadError, counted, listing, quote
 from invcov._io.reading.options import Options
+from invcov._names import default_names
 
 _SUMMARY = re.compile(r"(?i)(?:grand )?totals?|sum|mean|average")
 
@@ -193,7 +194,3 @@ def check_names(selection: Selection) -> None:
                 f"The name {quote(name)} is a duplicate: {noun}s {seen[name]} and {place} have it.",
                 "Rename one, or leave both out with --exclude.",
             )
-
-
-def default_names(count: int) -> list[str]:
-    return [f"V{number}" for number in range(1, count + 1)]
