@@ -1,0 +1,121 @@
+"""Record the installed release: `python -m tests.releases.record`.
+
+Run it once for each release, with the lowest declared dependencies, since a pickle from a newer
+pandas or SciPy need not open under an older one. A record is never made again.
+"""
+
+import dataclasses
+import inspect
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+import invcov
+from invcov._cli import app
+from tests.judge import chain
+
+HERE = Path(__file__).parent
+SAMPLES = pd.DataFrame(chain(80, 5), columns=list("abcde"))
+_SUBMODULES = ("metrics", "plot", "simulate", "theory")
+
+
+def public_objects():
+    objects = {name: getattr(invcov, name) for name in invcov.__all__}
+    for module in _SUBMODULES:
+        objects |= {
+            f"{module}.{name}": getattr(objects[module], name) for name in objects[module].__all__
+        }
+    for name, value in list(objects.items()):
+        if inspect.isclass(value) and value.__module__.startswith("invcov"):
+            objects |= {f"{name}.{member}": found for member, found in _own_members(value)}
+    return objects
+
+
+def _own_members(cls):
+    for base in cls.__mro__:
+        if base.__module__.startswith("invcov"):
+            fields = dataclasses.fields(base) if dataclasses.is_dataclass(base) else []
+            members = {field.name: None for field in fields} | dict(vars(base))
+            for name, member in members.items():
+                if not name.startswith(("_", "set_")):
+                    yield name, member if inspect.isfunction(member) else None
+
+
+def signatures():
+    """Each public name, with the name, kind and default of its parameters if it has any."""
+    described = {}
+    for name, value in public_objects().items():
+        is_error = inspect.isclass(value) and issubclass(value, Exception)
+        parameters = inspect.signature(value).parameters if callable(value) and not is_error else {}
+        described[name] = [
+            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+            for p in parameters.values()
+        ]
+    return described
+
+
+def flags():
+    """For each command, every spelling of every flag, with its default."""
+    group = typer.main.get_command(app)
+    return {
+        name: {
+            spelling: {"default": repr(parameter.default), "required": parameter.required}
+            for parameter in command.params
+            for spelling in (*parameter.opts, *parameter.secondary_opts)
+        }
+        for name, command in {"invcov": group, **group.commands}.items()
+    }
+
+
+def stored_objects():
+    """What users pickle. The same calls must give the same answers in every later release."""
+    stars = invcov.StARS(threshold=0.08, n_subsamples=6)
+    solution = invcov.solve(SAMPLES.corr(), 0.1)
+    network = invcov.fit(SAMPLES, select=stars, random_state=0)
+    network.edges  # noqa: B018  A table that was looked at is pickled too.
+    estimators = (
+        invcov.GraphicalLasso(0.1, solver=invcov.GISTA(shrink=0.4)),
+        invcov.GraphicalLassoCV(cv=3),
+        invcov.GraphicalLassoEBIC(),
+        invcov.GraphicalLassoStARS(threshold=0.08, n_subsamples=6, random_state=0),
+    )
+    return {
+        "network": network,
+        "default_network": invcov.fit(SAMPLES),
+        "solution": solution,
+        "history": solution.history,
+        "rules": [invcov.EBIC(0.25), invcov.CV(3), stars, invcov.GISTA(step=0.1)],
+        "errors": [invcov.InputError("a"), invcov.NoSolutionError("b"), invcov.DataWarning("c")],
+        "functions": [
+            invcov.fit,
+            invcov.solve,
+            invcov.solve_path,
+            invcov.load,
+            invcov.read_table,
+            invcov.graphical_lasso,
+        ],
+        **{type(estimator).__name__: estimator.fit(SAMPLES) for estimator in estimators},
+    }
+
+
+def main():
+    warnings.simplefilter("ignore", invcov.DataWarning)
+    folder = HERE / invcov.__version__
+    folder.mkdir(exist_ok=True)
+    with (folder / "interface.json").open("x") as file:
+        sections = {"signatures": signatures(), "flags": flags()}
+        lines = {
+            title: ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in section.items())
+            for title, section in sections.items()
+        }
+        file.write("{" + ",\n".join(f'"{k}": {{\n{v}\n}}' for k, v in lines.items()) + "}\n")
+    for name, value in stored_objects().items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Pickles from any release open whole, and hold the answers that this release gives."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import invcov
+from tests.releases import record
+from tests.releases.test_interface import each_release
+
+# pandas and NumPy may warn of their own older pickles.
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::invcov.DataWarning")
+ESTIMATORS = ["GraphicalLasso", "GraphicalLassoCV", "GraphicalLassoEBIC", "GraphicalLassoStARS"]
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return record.stored_objects()
+
+
+def stored(release, name):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
+
+
+def assert_same_answer(old, new):
+    assert type(old) is invcov.Network
+    assert (old.names, old.n_samples, old.converged) == (new.names, new.n_samples, True)
+    assert (old.alpha, old.objective) == pytest.approx((new.alpha, new.objective), abs=1e-6)
+    loose = {"atol": 1e-3, "check_dtype": False, "check_column_type": False}
+    pd.testing.assert_frame_equal(old.edges, new.edges, **loose)
+    pd.testing.assert_frame_equal(old.selection, new.selection, rtol=1e-3, **loose)
+    kept = [key for key in old.settings if key != "seed"]  # An unseeded fit draws its own.
+    assert [old.settings[key] for key in kept] == [new.settings[key] for key in kept]
+
+
+@each_release
+@pytest.mark.parametrize("name", ["network", "default_network"])
+def test_networks(release, name, fresh, tmp_path):
+    network = stored(release, name)
+    assert_same_answer(network, fresh[name])
+    assert "5 variables" in repr(network)
+    network.save(tmp_path)
+    assert_same_answer(invcov.load(tmp_path), fresh[name])
+
+
+@each_release
+def test_solutions(release, fresh):
+    solution = stored(release, "solution")
+    assert type(solution) is invcov.Solution
+    np.testing.assert_allclose(solution.covariance, fresh["solution"].covariance, atol=1e-3)
+    assert solution.history[-1].gap == stored(release, "history")[-1].gap == solution.gap
+    assert invcov.solve(record.SAMPLES.corr(), 0.1, init=solution).n_iter == 0
+
+
+@each_release
+def test_rules_errors_and_functions(release, fresh):
+    for name in ("rules", "errors"):
+        old, new = ([(type(x), repr(x)) for x in xs] for xs in (stored(release, name), fresh[name]))
+        assert old == new
+    assert stored(release, "functions") == fresh["functions"]
+    *rules, solver = stored(release, "rules")
+    for rule in rules:
+        options = {"select": rule, "alphas": [0.9, 0.3, 0.2, 0.001], "random_state": 0}
+        assert invcov.fit(record.SAMPLES, **options).converged
+    assert invcov.fit(record.SAMPLES, 0.3, solver=solver).converged
+
+
+@each_release
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_estimators(release, name, fresh):
+    model = stored(release, name)
+    assert model.get_params() == fresh[name].get_params()
+    assert_same_answer(model.network_, fresh[name].network_)
+    assert model.score(record.SAMPLES) == pytest.approx(fresh[name].score(record.SAMPLES), abs=1e-3)
+    np.testing.assert_allclose(model.fit(record.SAMPLES).precision_, fresh[name].precision_)
+
+
+@each_release
+def test_they_open_before_anything_is_imported(release):
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
+    command = [sys.executable, "-c", code, release / "network.pickle"]
+    assert b"5 variables" in subprocess.run(command, capture_output=True, check=True).stdout
