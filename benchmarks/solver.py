@@ -14,7 +14,7 @@ import numpy as np
 import invcov
 from benchmarks.cases import cases, uniform_correlation
 from benchmarks.common import Run, best_time, figure, table, timed
-from invcov._solvers import linalg
+from invcov._kernels import linalg
 
 Rows = Iterator[tuple[str, str]]
 solve = partial(invcov.solve, penalize_diagonal=True)

@@ -15,10 +15,10 @@ from benchmarks.common import Run, figure, new_figure, table
 from benchmarks.papers import baselines
 from benchmarks.papers.published import SICE, SICE_GAPS
 from invcov import simulate
+from invcov._kernels.threads import thread_budget
 from invcov._solvers.driver import Limits, drive
 from invcov._solvers.methods import METHODS
 from invcov._solvers.problem import make_problem
-from invcov._threads import thread_budget
 
 ALPHAS, CAP = (0.5, 0.005), 30.0
 RIVALS = {

@@ -3,7 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from invcov._errors import DataWarning, InputError, NoSolutionError
+from invcov._base.errors import DataWarning, InputError, NoSolutionError
+from invcov._base.pickles import open_former_homes as _open_former_homes
 from invcov._version import __version__
 
 if TYPE_CHECKING:
@@ -18,27 +19,27 @@ if TYPE_CHECKING:
     from invcov._estimators.fixed import graphical_lasso as graphical_lasso
     from invcov._estimators.selected import GraphicalLassoEBIC as GraphicalLassoEBIC
     from invcov._estimators.selected import GraphicalLassoStARS as GraphicalLassoStARS
-    from invcov._fit import fit as fit
-    from invcov._io.folder import load as load
-    from invcov._io.table import read_table as read_table
-    from invcov._network import Network as Network
+    from invcov._fitting.fit import fit as fit
+    from invcov._fitting.network import Network as Network
+    from invcov._fitting.network import load as load
+    from invcov._fitting.solve import Solution as Solution
+    from invcov._fitting.solve import solve as solve
+    from invcov._fitting.solve import solve_path as solve_path
+    from invcov._reading.table import read_table as read_table
     from invcov._selection.criteria import EBIC as EBIC
     from invcov._selection.cross_validation import CV as CV
     from invcov._selection.stars import StARS as StARS
-    from invcov._solve import Solution as Solution
-    from invcov._solve import solve as solve
-    from invcov._solve import solve_path as solve_path
     from invcov._solvers.gista import GISTA as GISTA
 
 # Imported on first use, so that `invcov --help` does not wait for NumPy and Numba.
 _HOMES = {
     "ConvergenceWarning": "sklearn.exceptions",
-    "Network": "invcov._network",
+    "Network": "invcov._fitting.network",
     "GISTA": "invcov._solvers.gista",
-    "Solution": "invcov._solve",
-    "solve": "invcov._solve",
-    "solve_path": "invcov._solve",
-    "fit": "invcov._fit",
+    "Solution": "invcov._fitting.solve",
+    "solve": "invcov._fitting.solve",
+    "solve_path": "invcov._fitting.solve",
+    "fit": "invcov._fitting.fit",
     "EBIC": "invcov._selection.criteria",
     "CV": "invcov._selection.cross_validation",
     "StARS": "invcov._selection.stars",
@@ -47,13 +48,15 @@ _HOMES = {
     "GraphicalLassoCV": "invcov._estimators.cross_validated",
     "GraphicalLassoEBIC": "invcov._estimators.selected",
     "GraphicalLassoStARS": "invcov._estimators.selected",
-    "load": "invcov._io.folder",
-    "read_table": "invcov._io.table",
+    "load": "invcov._fitting.network",
+    "read_table": "invcov._reading.table",
 }
 _SUBMODULES = ("metrics", "plot", "simulate", "theory")
 
 __all__ = ["DataWarning", "InputError", "NoSolutionError", "__version__"]
 __all__ += [*_HOMES, *_SUBMODULES]
+
+_open_former_homes()
 
 
 def __getattr__(name: str) -> Any:

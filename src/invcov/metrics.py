@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from invcov import _arguments as check
-from invcov._errors import InputError
-from invcov._types import Floats
+from invcov._base.errors import InputError
+from invcov._base.matrices import cholesky, require_finite, square, symmetric
+from invcov._base.types import Floats, Matrix
 
 __all__ = [
     "EdgeScores",
@@ -39,35 +39,35 @@ class EdgeScores(NamedTuple):
     mcc: float
 
 
-def kl_loss(true: Any, estimate: Any) -> float:
+def kl_loss(true: Matrix, estimate: Matrix) -> float:
     """tr(K⁻¹K̂) − log det(K⁻¹K̂) − p: twice the Kullback–Leibler divergence from the truth."""
     true, estimate = _dense_pair(true, estimate)
     ratio = linalg.solve_triangular(
-        check.cholesky(true, "true"), check.cholesky(estimate, "estimate"), lower=True
+        cholesky(true, "true"), cholesky(estimate, "estimate"), lower=True
     )
     # As a sum of non-negative terms, so that a small loss is not lost among terms of size p.
     squares = ratio.diagonal() ** 2
     return float((np.tril(ratio, -1) ** 2).sum() + (squares - 1 - np.log(squares)).sum())
 
 
-def squared_frobenius_error(true: Any, estimate: Any) -> float:
+def squared_frobenius_error(true: Matrix, estimate: Matrix) -> float:
     """The sum of (K − K̂)² over all entries."""
-    true, estimate = _pair(true, estimate)
-    return float(((true - estimate) ** 2).sum())
+    first, second = _pair(true, estimate)
+    return float(((first - second) ** 2).sum())
 
 
-def frobenius_error(true: Any, estimate: Any) -> float:
+def frobenius_error(true: Matrix, estimate: Matrix) -> float:
     """The square root of the sum of (K − K̂)² over all entries."""
     return math.sqrt(squared_frobenius_error(true, estimate))
 
 
-def average_relative_error(true: Any, estimate: Any, cov: Any) -> float:
+def average_relative_error(true: Matrix, estimate: Matrix, cov: Matrix) -> float:
     """|ℓ(K̂) − ℓ(K)| / |ℓ(K)|, where ℓ(K) = log det K − ⟨S, K⟩ and S is the sample covariance.
 
     This is the error of one replication, which a study averages. It depends on the data's units.
     """
     true, estimate = _dense_pair(true, estimate)
-    cov = check.dense_symmetric(cov, "cov")
+    cov = symmetric(cov, "cov")
     _require_same_shape(true, cov, "cov")
     reference = _log_likelihood(true, cov, "true")
     if reference == 0:
@@ -75,14 +75,13 @@ def average_relative_error(true: Any, estimate: Any, cov: Any) -> float:
     return abs(_log_likelihood(estimate, cov, "estimate") / reference - 1)
 
 
-def edge_scores(true: Any, estimate: Any) -> EdgeScores:
+def edge_scores(true: Matrix, estimate: Matrix) -> EdgeScores:
     """Compare the graphs. A pair is an edge if either of its two entries is not exactly zero."""
-    true, estimate = _pair(true, estimate)
-    real_edges, found_edges = _edges(true), _edges(estimate)
+    real_edges, found_edges = map(_edges, _pair(true, estimate))
     # Python integers, since the products below pass 2⁶³ for large p.
     real, found = int(real_edges.sum()), int(found_edges.sum())
     hits = int(real_edges.multiply(found_edges).sum())
-    pairs = math.comb(true.shape[0], 2)
+    pairs = math.comb(real_edges.shape[0], 2)
     spread = math.sqrt(real * found * (pairs - real) * (pairs - found))
     return EdgeScores(
         precision=_share(hits, found),
@@ -93,14 +92,17 @@ def edge_scores(true: Any, estimate: Any) -> EdgeScores:
 
 
 def _pair(true: Any, estimate: Any) -> tuple[Any, Any]:
-    true, estimate = check.square(true, "true"), check.square(estimate, "estimate")
+    true = square(true, "true", keep_sparse=True)
+    estimate = square(estimate, "estimate", keep_sparse=True)
+    require_finite(true, "true")
+    require_finite(estimate, "estimate")
     _require_same_shape(true, estimate, "estimate")
     return true, estimate
 
 
 def _dense_pair(true: Any, estimate: Any) -> tuple[Floats, Floats]:
     true, estimate = _pair(true, estimate)
-    return check.dense_symmetric(true, "true"), check.dense_symmetric(estimate, "estimate")
+    return symmetric(true, "true"), symmetric(estimate, "estimate")
 
 
 def _require_same_shape(true: Any, other: Any, name: str) -> None:
@@ -109,7 +111,7 @@ def _require_same_shape(true: Any, other: Any, name: str) -> None:
 
 
 def _log_likelihood(precision: Floats, cov: Floats, name: str) -> float:
-    log_det = 2 * np.log(check.cholesky(precision, name).diagonal()).sum()
+    log_det = 2 * np.log(cholesky(precision, name).diagonal()).sum()
     return float(log_det - np.vdot(cov, precision))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from invcov._errors import InputError
-from invcov._links import links_of
-from invcov._network import Network
+from invcov._base.errors import InputError
+from invcov._fitting.network import Network
 from invcov._report import curves, parts, pictures
+from invcov._results.links import links_of
 
 __all__ = ["convergence", "matrix", "network", "path", "selection"]
 

@@ -5,14 +5,15 @@ paper (2011), and the other four those of the joint-penalty paper (Maurya 2014).
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import linalg
 
-from invcov import _arguments as check
-from invcov._errors import InputError
-from invcov._types import Floats
+from invcov._base import arguments as check
+from invcov._base.errors import InputError
+from invcov._base.matrices import cholesky, symmetric
+from invcov._base.types import Floats, Matrix
 
 __all__ = [
     "Perturbed",
@@ -138,10 +139,10 @@ def perturbed(
     return Perturbed(covariance, signs)
 
 
-def sample(precision: Any, n: int, *, random_state: _Seed = None) -> Floats:
+def sample(precision: Matrix, n: int, *, random_state: _Seed = None) -> Floats:
     """n rows from the zero-mean normal distribution with this precision, dense or sparse."""
     n = check.whole_number(n, "n")
-    factor = check.cholesky(check.dense_symmetric(precision, "precision"), "precision")
+    factor = cholesky(symmetric(precision, "precision"), "precision")
     white = _generator(random_state).standard_normal((n, len(factor)))
     # With K = LLᵀ, the solution of Lᵀx = z has covariance K⁻¹.
     return linalg.solve_triangular(factor, white.T, lower=True, trans="T").T

@@ -8,23 +8,23 @@ The paper writes ρ for `alpha`, α and β for the bounds `lower` and `upper`, a
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from invcov import _arguments as check
-from invcov._errors import InputError
-from invcov._types import Floats
+from invcov._base import arguments as check
+from invcov._base.errors import InputError
+from invcov._base.matrices import symmetric
+from invcov._base.types import Floats, Matrix
 
 __all__ = ["contraction", "convergence_rate", "eigenvalue_bounds", "iterate_bounds", "optimal_step"]
 
 
-def eigenvalue_bounds(cov: Any, alpha: float) -> tuple[float, float]:
+def eigenvalue_bounds(cov: Matrix, alpha: float) -> tuple[float, float]:
     """Lemma 1: `(lower, upper)` around every eigenvalue of the solution.
 
     `cov` must be positive semidefinite, and `alpha` positive.
     """
-    cov = check.dense_symmetric(cov, "cov")
+    cov = symmetric(cov, "cov")
     alpha = check.number(alpha, "alpha")
     p = len(cov)
     eigenvalues, vectors = np.linalg.eigh(cov)
@@ -46,14 +46,14 @@ def eigenvalue_bounds(cov: Any, alpha: float) -> tuple[float, float]:
     return float(lower), float(max(lower, min(from_trace, gamma)))
 
 
-def iterate_bounds(cov: Any, alpha: float) -> tuple[float, float]:
+def iterate_bounds(cov: Matrix, alpha: float) -> tuple[float, float]:
     """Theorem 2: `(lower, upper)` around every eigenvalue of every G-ISTA iterate.
 
     They hold for steps of at most lower², from a start inside `eigenvalue_bounds`, such as
     (S + alpha·I)⁻¹ or the diagonal matrix of 1 / (S_ii + alpha).
     """
     lower, upper = eigenvalue_bounds(cov, alpha)
-    return lower, upper + math.sqrt(np.shape(cov)[0]) * (upper - lower)
+    return lower, upper + math.sqrt(len(symmetric(cov, "cov"))) * (upper - lower)
 
 
 def optimal_step(lower: float, upper: float) -> float:
@@ -76,7 +76,7 @@ def contraction(lower: float, upper: float, step: float | None = None) -> float:
     return max(abs(1 - step / lower**2), abs(1 - step / upper**2))
 
 
-def convergence_rate(cov: Any, alpha: float, step: float | None = None) -> float:
+def convergence_rate(cov: Matrix, alpha: float, step: float | None = None) -> float:
     """Theorem 3, corrected: the contraction of every iteration of constant-step G-ISTA.
 
     It is 1 − step / upper², with the bounds and the conditions of `iterate_bounds`. `step`

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn import covariance as theirs
+from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV
@@ -125,3 +126,12 @@ def test_our_options():
     )
     with pytest.raises(ValueError, match="assume_centered"):
         model.set_params(assume_centered=True).fit(samples)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_every_parameter_is_checked_and_named(estimator):
+    # scikit-learn words the error about cv, and a fit at a given alpha needs no seed.
+    unchecked = {"cv", "random_state"} if hasattr(estimator, "mode") else set()
+    for name in set(estimator.get_params()) - unchecked:
+        with pytest.raises(ValueError, match=f"{name}|penalty"):
+            clone(estimator).set_params(**{name: "nonsense"}).fit(SAMPLES)

@@ -6,7 +6,7 @@ import pytest
 
 import invcov
 from invcov import metrics, simulate
-from invcov._engine.reweighting import ADAPTIVE_SCALE
+from invcov._components.reweighting import ADAPTIVE_SCALE
 from tests.judge import assert_optimal, chain, correlation, normal, penalty_matrix
 from tests.shared import stock_returns
 

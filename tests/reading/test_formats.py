@@ -15,7 +15,7 @@ import pyarrow.parquet
 import pytest
 
 from invcov import InputError, read_table
-from invcov._io.reading import limits
+from invcov._reading import limits
 from tests.reading.checks import assert_table, notices
 from tests.shared import shared_file
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from invcov import InputError
-from invcov._io.table import read_matrix
+from invcov._reading.table import read_matrix
 from tests.reading.checks import assert_table
 
 MATRIX = [[2, 0.5], [0.5, 3]]

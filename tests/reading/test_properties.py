@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from invcov import InputError, read_table
-from invcov._io.reading import bulk
-from invcov._io.table import read_matrix
+from invcov._reading import bulk
+from invcov._reading.table import read_matrix
 from tests.reading.checks import assert_table
 
 TABLES = arrays(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from invcov import InputError
-from invcov._io.reading import bulk
+from invcov._reading import bulk
 from tests.reading.checks import assert_table, notices
 
 CLEAN = "a,b,c\n1.5,2,-3.25\n4.5,5,6.75\n0.5,8,9.5\n"

@@ -1,6 +1,7 @@
 """Pickles from any release open whole, and hold the answers that this release gives."""
 
 import pickle
+import re
 import subprocess
 import sys
 
@@ -84,3 +85,15 @@ def test_they_open_before_anything_is_imported(release):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')))"
     command = [sys.executable, "-c", code, release / "network.pickle"]
     assert b"5 variables" in subprocess.run(command, capture_output=True, check=True).stdout
+
+
+def test_new_pickles_name_only_public_paths(fresh):
+    kept = {name: value for name, value in fresh.items() if name != "history"}
+    content = pickle.dumps(kept, protocol=2)  # This protocol spells out each module.
+    assert set(re.findall(rb"cinvcov[\w.]*\n", content)) == {b"cinvcov\n"}
+    assert pickle.loads(content)["solution"].history[-1].gap == fresh["solution"].gap
+
+
+def test_every_public_name_is_pickled_by_its_public_path():
+    homes = {getattr(getattr(invcov, name), "__module__", "invcov") for name in invcov.__all__}
+    assert homes == {"invcov", "sklearn.exceptions"}

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from invcov._base.errors import InputError
 from invcov._cli.demo import demo
 from invcov._cli.fit import fit
 from invcov._cli.simulate import simulate
-from invcov._errors import InputError
 from invcov._version import __version__
 
 app = typer.Typer(

@@ -1,13 +1,24 @@
 """`invcov fit`."""
 
 import csv
+import inspect
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import invcov
+from invcov._base.errors import InputError
 from invcov._cli.job import AsJson, Out, check_out, on_cluster, run_job
-from invcov._errors import InputError
+
+# For each flag that tunes a rule: the rule, its class, and the parameter.
+_RULE_FLAGS = {
+    "gamma": ("ebic", "EBIC", "gamma"),
+    "folds": ("cv", "CV", "cv"),
+    "threshold": ("stars", "StARS", "threshold"),
+    "subsamples": ("stars", "StARS", "n_subsamples"),
+}
 
 
 def _option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -15,6 +26,7 @@ def _option(text: str, metavar: str | None = None, *names: str) -> Any:
 
 
 def fit(
+    context: typer.Context,
     data: Annotated[
         str,
         typer.Argument(
@@ -109,59 +121,39 @@ def fit(
         raise InputError("Give only one of --alpha, --penalty, and --select or --alphas.")
     check_out(out)
     selecting = alpha is None and penalty is None
-    rule = _rule((select or "ebic") if selecting else None, gamma, folds, threshold, subsamples)
-    reading = {
-        "transpose": transpose or None,
-        "columns": _items(columns),
-        "exclude": _items(exclude),
-        "log_returns": log_returns or None,
-        "header": header,
-        "row_labels": row_labels,
-        "skip_rows": skip_rows,
-        "delimiter": delimiter,
-        "decimal": decimal,
-        "encoding": encoding,
-        "na_values": _items(na_values),
-        "sheet": sheet,
-    }
-    reading = {name: value for name, value in reading.items() if value is not None}
-    grid = None if alphas is None else [_number(item, "--alphas") for item in _items(alphas) or []]
-    options = {
+    given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
+    reading = _reading_options(given)
+    options = _taken_by(invcov.fit, given) | {
         "alpha": alpha if penalty is None else _penalty_file(penalty),
+        "select": _rule((select or "ebic") if selecting else None, given),
+        "alphas": [_number(item, "--alphas") for item in _items(alphas)] if alphas else None,
         "weights": None if weights is None else _penalty_file(weights),
         "trace": trace if trace == "auto" else _number(trace, "--trace"),
+        "random_state": seed,
     }
     table = _read(data, covariance, reading)
     with on_cluster(scheduler):
-        run_job(
-            table,
-            out,
-            as_json,
-            {"file": Path(data).name, **reading},
-            **options,
-            select=rule,
-            alphas=grid,
-            penalize_diagonal=penalize_diagonal,
-            adaptive=adaptive,
-            refit=refit,
-            standardize=standardize,
-            shrink_variances=shrink_variances,
-            correlation=correlation,
-            missing=missing,
-            covariance=covariance,
-            n_samples=n_samples,
-            solver=solver,
-            tol=tol,
-            max_iter=max_iter,
-            n_jobs=n_jobs,
-            random_state=seed,
-        )
+        run_job(table, out, as_json, {"file": Path(data).name, **reading}, **options)
 
 
-def _items(values: list[str] | None) -> list[str] | None:
+def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A flag goes to the keyword of its own name."""
+    keywords = inspect.signature(function).parameters.values()
+    return {k.name: given[k.name] for k in keywords if k.kind is k.KEYWORD_ONLY and k.name in given}
+
+
+def _reading_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Those that differ from the defaults of `read_table`."""
+    defaults = inspect.signature(invcov.read_table).parameters
+    return {
+        name: _items(value) if isinstance(value, list | tuple) else value
+        for name, value in _taken_by(invcov.read_table, given).items()
+        if value is not defaults[name].default
+    }
+
+
+def _items(values: Iterable[str]) -> list[str]:
     """Flags may repeat, and each holds a comma-separated list with CSV quoting."""
-    if values is None:
-        return None
     return [item.strip() for row in csv.reader(values, skipinitialspace=True) for item in row]
 
 
@@ -172,40 +164,26 @@ def _number(text: str, flag: str) -> float:
         raise InputError(f"{flag} takes numbers; got {text!r}.") from None
 
 
-def _rule(
-    name: str | None,
-    gamma: float | None,
-    folds: int | None,
-    threshold: float | None,
-    subsamples: int | None,
-) -> Any:
-    import invcov
-
-    owners = {"gamma": "ebic", "folds": "cv", "threshold": "stars", "subsamples": "stars"}
-    for (flag, owner), value in zip(
-        owners.items(), (gamma, folds, threshold, subsamples), strict=True
-    ):
-        if value is not None and name != owner:
-            raise InputError(f"--{flag} goes with --select {owner}.")
-    if gamma is not None:
-        return invcov.EBIC(gamma)
-    if folds is not None:
-        return invcov.CV(folds)
-    if name == "stars":
-        given: dict[str, Any] = {"threshold": threshold, "n_subsamples": subsamples}
-        return invcov.StARS(**{key: value for key, value in given.items() if value is not None})
-    return name or "ebic"
+def _rule(name: str | None, given: dict[str, Any]) -> Any:
+    parameters = {}
+    for flag, (owner, _, parameter) in _RULE_FLAGS.items():
+        if flag in given:
+            if name != owner:
+                raise InputError(f"--{flag} goes with --select {owner}.")
+            parameters[parameter] = given[flag]
+    classes = {owner: rule for owner, rule, _ in _RULE_FLAGS.values()}
+    return getattr(invcov, classes[name])(**parameters) if name and parameters else name or "ebic"
 
 
 def _penalty_file(path: Path) -> Any:
-    from invcov._io.table import read_matrix
+    from invcov._reading.table import read_matrix
 
     matrix = read_matrix(path, allow_infinite=True)
     return matrix if matrix.attrs["named"] else matrix.to_numpy()
 
 
 def _read(path: str, covariance: bool, reading: dict[str, Any]) -> Any:
-    from invcov._io.table import read_matrix, read_table
+    from invcov._reading.table import read_matrix, read_table
 
     if not covariance:
         return read_table(path, **reading)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from invcov._errors import DataWarning, InputError
+from invcov._base.errors import DataWarning, InputError
 
 Out = Annotated[
     Path | None,
@@ -23,7 +23,7 @@ _CONNECT_SECONDS = 10
 
 def check_out(out: Path | None) -> None:
     """Before the work, so that a long fit is not lost to a folder that cannot be written."""
-    from invcov._io.destination import check_destination
+    from invcov._saving.destination import check_destination
 
     if out is not None:
         check_destination(out)
@@ -44,7 +44,7 @@ def run_job(
     if out is not None:
         network.save(out)
     if as_json:
-        from invcov._io.summary import summary
+        from invcov._saving.summary import summary
 
         print(json.dumps(summary(network), allow_nan=False))
         for notice in network.notices:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from invcov._errors import InputError
+from invcov._base.errors import InputError
 
 _RANDOM_MODELS = ("uniform", "perturbed", "neighborhood")
 _MODELS = (*_RANDOM_MODELS, "hub", "block", "toeplitz")
@@ -32,8 +32,8 @@ def simulate(
     import numpy as np
 
     from invcov import simulate as models
-    from invcov._io.destination import SIMULATION, check_destination
-    from invcov._io.simulation import save_simulation
+    from invcov._saving.destination import SIMULATION, check_destination
+    from invcov._saving.simulation import save_simulation
 
     check_destination(out, SIMULATION)
     rng = np.random.default_rng(seed)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invcov._types import Floats, Indices
+from invcov._base.types import Floats, Indices
 
 Selector: TypeAlias = slice | Indices | Sequence[int]
 PairFunction: TypeAlias = Callable[[Indices, Indices], Floats]

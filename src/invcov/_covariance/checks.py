@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from invcov._base.errors import InputError
+from invcov._base.types import Floats, Indices
+from invcov._base.wording import SHOWN, counted, listing, named
 from invcov._covariance.base import batches
 from invcov._covariance.pearson import measure
 from invcov._covariance.ranks import level_codes, level_counts
-from invcov._covariance.wording import SHOWN, counted, listing, named
-from invcov._errors import InputError
-from invcov._types import Floats, Indices
 
 # Two points always lie on a line, so they would give ±1 whatever the truth.
 _FEWEST_SHARED = 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invcov._types import Floats
+from invcov._base.types import Floats
 
 
 def repair(matrix: Floats) -> tuple[Floats, float | None]:

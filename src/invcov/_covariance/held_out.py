@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from invcov._base.types import Floats, Indices
 from invcov._covariance.base import Covariance, FactoredCovariance
 from invcov._covariance.pearson import Scaling, measure
-from invcov._types import Floats, Indices
 
 
 def second_moments(series: Floats, train: Indices, test: Indices, standardize: bool) -> Covariance:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from invcov._base.types import Floats, Indices
 from invcov._covariance.base import PairByPair
 from invcov._covariance.ranks import level_codes
-from invcov._jit import kernel, subroutine
-from invcov._types import Floats, Indices
+from invcov._kernels.jit import kernel, subroutine
 
 
 class Kendall(PairByPair):

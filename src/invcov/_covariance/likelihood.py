@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from invcov._types import Floats, Indices
+from invcov._base.types import Floats, Indices
 
 _LIMIT = 0.9999
 _TOLERANCE = 1e-10

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from invcov._base.types import Floats, Indices, Mask
+from invcov._base.wording import named
 from invcov._covariance.base import PairByPair, over_pairs
 from invcov._covariance.pearson import pearson
 from invcov._covariance.polychoric import polychoric
 from invcov._covariance.polyserial import polyserial
 from invcov._covariance.ranks import level_codes
-from invcov._covariance.wording import named
-from invcov._types import Floats, Indices, Mask
 
 _MOST_LEVELS = 7
 _MOST_DECLARED_LEVELS = 20

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invcov._base.types import Floats, Indices, Mask
 from invcov._covariance.base import Covariance, FactoredCovariance, batches, over_pairs
-from invcov._types import Floats, Indices, Mask
 
 # Below this share of the sum of squares, a variance from raw moments has lost four digits.
 _CANCELLATION = 1e-4

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
+from invcov._base.types import Floats, Indices, Mask
 from invcov._covariance.likelihood import maximise
 from invcov._covariance.ranks import level_counts
-from invcov._types import Floats, Indices, Mask
 
 _FAR = 9.0  # No float64 probability tells this threshold from infinity.
 _CANCELLED = 1e-12  # Cells are differences of numbers near 1, and below this have few digits.

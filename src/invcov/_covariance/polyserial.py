@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import ndtr
 
+from invcov._base.types import Floats, Indices
 from invcov._covariance.likelihood import maximise
 from invcov._covariance.pearson import measure
 from invcov._covariance.polychoric import thresholds
 from invcov._covariance.ranks import level_counts
-from invcov._types import Floats, Indices
 
 _FAR = 1e6  # Stands for an infinite threshold, beyond any standard score.
 _SMALLEST_PROBABILITY = 1e-300

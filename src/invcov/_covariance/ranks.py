@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invcov._types import Floats, Indices
+from invcov._base.types import Floats, Indices
 
 
 def level_codes(series: Floats) -> Indices:

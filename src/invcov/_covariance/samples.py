@@ -1,11 +1,14 @@
 """Checked samples, and the covariance of any subset of their rows."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from invcov._arguments import flag
+from invcov._base.arguments import flag, one_of
+from invcov._base.errors import InputError
+from invcov._base.types import Correlation, Floats, Indices, Mask, Missing
+from invcov._base.wording import counted, named
 from invcov._covariance import checks
 from invcov._covariance.base import Covariance, Selector, as_indices
 from invcov._covariance.held_out import PseudoValues, second_moments, training_scaling
@@ -13,12 +16,7 @@ from invcov._covariance.pearson import pearson
 from invcov._covariance.ranks import normal_scores
 from invcov._covariance.shrinkage import shrunk_deviations
 from invcov._covariance.table import as_table
-from invcov._covariance.wording import counted, named
-from invcov._errors import InputError
-from invcov._types import Floats, Indices, Mask
 
-_CORRELATIONS = ("pearson", "spearman", "kendall", "nonparanormal", "polychoric")
-_MISSING_RULES = ("pairwise", "drop", "error")
 _COVARIANCE_WARNING = (
     "The data is square and symmetric, like a covariance or correlation matrix, but its rows "
     "were taken as samples. If it is such a matrix, use --covariance --n-samples N, or "
@@ -51,7 +49,7 @@ class Samples:
     n_samples: int
     notices: list[str]
     warnings: list[str]
-    correlation: str
+    correlation: Correlation
     standardize: bool
     shrink_variances: bool
     ordinal: Mask
@@ -112,8 +110,8 @@ class Samples:
 def prepare(
     data: Any,
     *,
-    correlation: str = "pearson",
-    missing: str = "pairwise",
+    correlation: Correlation = "pearson",
+    missing: Missing = "pairwise",
     standardize: bool = True,
     shrink_variances: bool = False,
 ) -> Samples:
@@ -164,12 +162,8 @@ def prepare(
 
 
 def _check_options(correlation: object, missing: object, standardize: object) -> None:
-    for name, value, allowed in (
-        ("correlation", correlation, _CORRELATIONS),
-        ("missing", missing, _MISSING_RULES),
-    ):
-        if not isinstance(value, str) or value not in allowed:
-            raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}.")
+    one_of(correlation, "correlation", get_args(Correlation))
+    one_of(missing, "missing", get_args(Missing))
     flag(standardize, "standardize")
     if not standardize and correlation != "pearson":
         raise InputError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invcov._types import Floats, Indices
+from invcov._base.types import Floats, Indices
 
 
 def shrunk_deviations(deviations: Floats, counts: Indices) -> Floats:

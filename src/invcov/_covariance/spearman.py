@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from invcov._base.types import Floats, Indices, Mask
 from invcov._covariance.base import Covariance
 from invcov._covariance.pearson import measure
 from invcov._covariance.ranks import average_ranks, level_codes
-from invcov._jit import kernel, subroutine
-from invcov._types import Floats, Indices, Mask
+from invcov._kernels.jit import kernel, subroutine
 
 
 class Spearman(Covariance):

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invcov._covariance.wording import counted, listing, named
-from invcov._errors import InputError
-from invcov._names import default_names
-from invcov._types import Floats, Mask
+from invcov._base.errors import InputError
+from invcov._base.names import default_names
+from invcov._base.types import Floats, Mask
+from invcov._base.wording import counted, listing, named
 
 _REAL_KINDS = "biuf"
 # What pandas infers for a column of Python objects that are all real numbers or missing.

@@ -3,54 +3,41 @@
 import math
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.covariance import EmpiricalCovariance
-from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import validate_data
 
+from invcov._base.arguments import flag, number, one_of
+from invcov._base.errors import InputError
+from invcov._base.types import Floats
 from invcov._covariance.base import FactoredCovariance
-from invcov._dataset import Dataset, dataset_of_samples
-from invcov._errors import InputError
-from invcov._pipeline import Plan, Result, issue_warnings, run
-from invcov._solvers.linalg import inverse
-from invcov._types import Floats
+from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_of_samples
+from invcov._fitting.pipeline import Result, issue_warnings, run
+from invcov._fitting.planning import plan_for
+from invcov._kernels.linalg import inverse
 
 # scikit-learn's solver usually lands far inside its loose tolerance, and programs rely on that.
 _OVERSHOOT, _TIGHTEST_AIM = 1e-3, 1e-9
 
-LEGACY_CONSTRAINTS: dict[str, Any] = {
-    "mode": [StrOptions({"cd", "lars"})],
-    "enet_tol": [Interval(Real, 0, None, closed="right")],
-    "eps": [Interval(Real, 0, None, closed="both")],
-}
+# Parameters that go to the plan as they are.
+_PLAN_OPTIONS = (
+    "weights",
+    "trace",
+    "penalize_diagonal",
+    "adaptive",
+    "refit",
+    "solver",
+    "n_jobs",
+    "random_state",
+)
 
 
 class Estimator(EmpiricalCovariance):
     """Subclasses store these parameters in `__init__`, and call `_fit_dataset` from `fit`."""
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "tol": [Interval(Real, 0, None, closed="right")],
-        "max_iter": [Interval(Integral, 0, None, closed="left"), None],
-        "verbose": ["verbose"],
-        "assume_centered": ["boolean"],
-        "trace": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
-        "weights": ["array-like", None],
-        "penalize_diagonal": ["boolean"],
-        "adaptive": ["boolean"],
-        "refit": ["boolean"],
-        "standardize": ["boolean"],
-        "shrink_variances": ["boolean"],
-        "correlation": [
-            StrOptions({"pearson", "spearman", "kendall", "nonparanormal", "polychoric"})
-        ],
-        "missing": [StrOptions({"pairwise", "drop", "error"})],
-        "solver": "no_validation",
-        "n_jobs": [Integral, None],
-        "random_state": "no_validation",
-    }
     # `score` and `mahalanobis` read this.
     store_precision = True
 
@@ -64,8 +51,19 @@ class Estimator(EmpiricalCovariance):
         tags.input_tags.allow_nan = self.missing != "error"
         return tags
 
+    def _check_parameters(self) -> None:
+        """Those that `fit` lacks. The rest are checked by the plan."""
+        flag(self.assume_centered, "assume_centered")
+        if not isinstance(self.verbose, Integral | np.bool_) or int(self.verbose) < 0:
+            raise InputError(f"verbose must be True, False or a level; got {self.verbose!r}.")
+        if hasattr(self, "mode"):
+            one_of(self.mode, "mode", ("cd", "lars"))
+            number(_finite(self.enet_tol), "enet_tol")
+            number(_finite(self.eps), "eps", zero=True)
+
     def _validate(self, data: Any) -> Any:
         """A float array, or a data frame if the variables have names."""
+        self._check_parameters()
         values = validate_data(
             self,
             data,
@@ -79,14 +77,9 @@ class Estimator(EmpiricalCovariance):
 
     def _dataset(self, data: Any) -> tuple[Dataset, Floats]:
         """Also sets `location_`, and returns the factors that restore the data's units."""
-        standardize = self.standardize or self.correlation != "pearson"
-        dataset = dataset_of_samples(
-            data,
-            standardize=standardize,
-            shrink_variances=self.shrink_variances,
-            correlation=self.correlation,
-            missing=self.missing,
-        )
+        standardize = flag(self.standardize, "standardize") or self.correlation != "pearson"
+        options = {name: getattr(self, name) for name in SAMPLE_OPTIONS}
+        dataset = dataset_of_samples(data, **options | {"standardize": standardize})
         assert dataset.samples is not None
         values = dataset.samples.values
         self.location_ = np.nanmean(values, axis=0) * (not self.assume_centered) + 0.0
@@ -102,28 +95,20 @@ class Estimator(EmpiricalCovariance):
         return replace(dataset, covariance=moments), units
 
     def _fit_dataset(
-        self, dataset: Dataset, units: Floats, *, quiet: bool = False, **plan: Any
+        self, dataset: Dataset, units: Floats, *, quiet: bool = False, **choice: Any
     ) -> Result:
         """With `quiet`, doubts about the data and the grid go to `network_.notices` alone."""
-        tol = min(self.tol, 1e6)
-        result = run(
+        tol = number(_finite(self.tol), "tol")
+        plan = plan_for(
             dataset,
-            Plan(
-                weights=self.weights,
-                trace=self.trace,
-                penalize_diagonal=self.penalize_diagonal,
-                adaptive=self.adaptive,
-                refit=self.refit,
-                solver=self.solver,
-                tol=tol,
-                aim=min(tol, max(tol * _OVERSHOOT, _TIGHTEST_AIM)) if quiet else None,
-                max_iter=self.max_iter if self.max_iter != 0 else 1,
-                n_jobs=self.n_jobs,
-                random_state=self.random_state,
-                progress=bool(self.verbose),
-                **plan,
-            ),
+            **{name: getattr(self, name) for name in _PLAN_OPTIONS},
+            **choice,
+            tol=tol,
+            aim=min(tol, max(tol * _OVERSHOOT, _TIGHTEST_AIM)) if quiet else None,
+            max_iter=self.max_iter if self.max_iter != 0 else 1,
+            progress=bool(self.verbose),
         )
+        result = run(dataset, plan)
         issue_warnings(replace(result, data_warnings=[]) if quiet else result, stacklevel=4)
         self.network_ = network = result.network
         self.precision_ = network.precision.toarray() / np.outer(units, units)
@@ -140,3 +125,8 @@ class Estimator(EmpiricalCovariance):
         if self.verbose:
             print(f"[{type(self).__name__}] {self.n_iter_} iterations, duality gap {self.gap_:.3e}")
         return result
+
+
+def _finite(tolerance: Any) -> Any:
+    """scikit-learn allows an infinite tolerance."""
+    return min(tolerance, 1e6) if isinstance(tolerance, Real) else tolerance

@@ -1,27 +1,31 @@
 """`GraphicalLassoCV`, with scikit-learn's grid and scores so that it makes the same choice."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_scalar
-from sklearn.utils._param_validation import Interval
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
+from invcov._base.arguments import whole_number
+from invcov._base.errors import InputError
+from invcov._base.pickles import public
+from invcov._base.types import Correlation, Floats, Folds, Indices, Matrix, Missing, Seed
 from invcov._covariance import Covariance, Samples
 from invcov._covariance.base import FactoredCovariance
-from invcov._estimators.base import LEGACY_CONSTRAINTS, Estimator
+from invcov._estimators.base import Estimator
+from invcov._kernels.linalg import inverse, log_det
+from invcov._kernels.threads import blas_threads
 from invcov._selection.cross_validation import CV, best_of
 from invcov._selection.search import Search, Trial
 from invcov._solvers.certificate import EPSILON
-from invcov._solvers.linalg import inverse, log_det
-from invcov._threads import blas_threads
-from invcov._types import Floats, Indices
+from invcov._solvers.methods import Solver
 
 _SPAN = 0.01
 
@@ -57,6 +61,7 @@ class _ZoomingCV(CV):
             yield np.geomspace(high, low, self.n_alphas + 2)[1:-1].tolist()
 
 
+@public
 class GraphicalLassoCV(Estimator):
     """`GraphicalLasso` with alpha chosen by cross-validation, with scikit-learn's interface.
 
@@ -71,46 +76,38 @@ class GraphicalLassoCV(Estimator):
     The other attributes are those of `GraphicalLasso`.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **Estimator._parameter_constraints,
-        **LEGACY_CONSTRAINTS,
-        "alphas": [Interval(Integral, 1, None, closed="left"), "array-like"],
-        "n_refinements": [Interval(Integral, 1, None, closed="left")],
-        "cv": ["cv_object"],
-    }
-
     def __init__(
         self,
         *,
-        alphas: Any = 4,
+        alphas: int | Iterable[float] = 4,
         n_refinements: int = 4,
-        cv: Any = None,
+        cv: Folds | None = None,
         tol: float = 1e-4,
         enet_tol: float = 1e-4,
         max_iter: int | None = 100,
-        mode: str = "cd",
+        mode: Literal["cd", "lars"] = "cd",
         n_jobs: int | None = None,
         verbose: bool | int = False,
         eps: float = EPSILON,
         assume_centered: bool = False,
-        weights: Any = None,
-        trace: float | str = 0.0,
+        weights: Matrix | None = None,
+        trace: float | Literal["auto"] = 0.0,
         penalize_diagonal: bool = False,
         adaptive: bool = False,
         refit: bool = False,
         standardize: bool = False,
         shrink_variances: bool = False,
-        correlation: str = "pearson",
-        missing: str = "error",
-        solver: Any = "auto",
-        random_state: Any = None,
+        correlation: Correlation = "pearson",
+        missing: Missing = "error",
+        solver: Solver = "auto",
+        random_state: Seed = None,
     ) -> None:
         self._store(locals())
 
-    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None, **params: Any) -> Self:
         """Choose alpha and fit. `params` go to the splitter, if metadata routing is enabled."""
-        self._validate_params()
         data, grid = self._validate(X), self._grid()
+        whole_number(self.n_refinements, "n_refinements")
         splits = list(check_cv(self.cv, y).split(data, y, **self._for_splitter(params)))
         rule = _ZoomingCV(splits, n_alphas=0 if grid else self.alphas, n_rounds=self.n_refinements)
         result = self._fit_dataset(*self._dataset(data), quiet=True, select=rule, alphas=grid)
@@ -128,7 +125,10 @@ class GraphicalLassoCV(Estimator):
 
     def _grid(self) -> list[float] | None:
         if isinstance(self.alphas, Integral):
+            whole_number(self.alphas, "alphas")
             return None
+        if isinstance(self.alphas, str) or not np.iterable(self.alphas):
+            raise InputError(f"alphas must be a count, or penalties; got {self.alphas!r}.")
         limits = {"min_val": 0, "max_val": np.inf, "include_boundaries": "right"}
         return [check_scalar(alpha, "alpha", Real, **limits) for alpha in self.alphas]
 

@@ -1,16 +1,21 @@
 """`GraphicalLasso` and `graphical_lasso`: a fit at a given alpha."""
 
-from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
+from numpy.typing import ArrayLike
 
-from invcov._dataset import dataset_of_matrix
-from invcov._estimators.base import LEGACY_CONSTRAINTS, Estimator
+from invcov._base.arguments import one_of
+from invcov._base.errors import InputError
+from invcov._base.pickles import public
+from invcov._base.types import Correlation, Matrix, Missing, Seed
+from invcov._estimators.base import Estimator
+from invcov._fitting.dataset import dataset_of_matrix
 from invcov._solvers.certificate import EPSILON
+from invcov._solvers.methods import Solver
 
 
+@public
 class GraphicalLasso(Estimator):
     """Sparse inverse covariance at a given penalty, with scikit-learn's interface.
 
@@ -26,19 +31,12 @@ class GraphicalLasso(Estimator):
         network_: The fit as an `invcov.Network`, with its edges and notices.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **Estimator._parameter_constraints,
-        **LEGACY_CONSTRAINTS,
-        "alpha": [Interval(Real, 0, None, closed="both"), "array-like"],
-        "covariance": [StrOptions({"precomputed"}), None],
-    }
-
     def __init__(
         self,
-        alpha: Any = 0.01,
+        alpha: Matrix = 0.01,
         *,
-        mode: str = "cd",
-        covariance: str | None = None,
+        mode: Literal["cd", "lars"] = "cd",
+        covariance: Literal["precomputed"] | None = None,
         tol: float = 1e-4,
         enet_tol: float = 1e-4,
         max_iter: int | None = 100,
@@ -46,26 +44,29 @@ class GraphicalLasso(Estimator):
         eps: float = EPSILON,
         assume_centered: bool = False,
         n_jobs: int | None = None,
-        weights: Any = None,
-        trace: float | str = 0.0,
+        weights: Matrix | None = None,
+        trace: float | Literal["auto"] = 0.0,
         penalize_diagonal: bool = False,
         adaptive: bool = False,
         refit: bool = False,
         standardize: bool = False,
         shrink_variances: bool = False,
-        correlation: str = "pearson",
-        missing: str = "error",
-        solver: Any = "auto",
-        random_state: Any = None,
+        correlation: Correlation = "pearson",
+        missing: Missing = "error",
+        solver: Solver = "auto",
+        random_state: Seed = None,
     ) -> None:
         self._store(locals())
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fit to samples in rows, or to their covariance if that is "precomputed"."""
         return self._fit(X, certify_each=False)
 
-    def _fit(self, X: Any, *, certify_each: bool) -> Self:
-        self._validate_params()
+    def _fit(self, X: ArrayLike, *, certify_each: bool) -> Self:
+        if self.alpha is None:
+            raise InputError("alpha must be a number or a matrix. GraphicalLassoCV chooses one.")
+        if self.covariance is not None:
+            one_of(self.covariance, "covariance", ("precomputed",))
         data = self._validate(X)
         if self.covariance == "precomputed":
             dataset = dataset_of_matrix(data, None, self.standardize)
@@ -78,11 +79,12 @@ class GraphicalLasso(Estimator):
         return self
 
 
+@public
 def graphical_lasso(
-    emp_cov: Any,
-    alpha: Any,
+    emp_cov: ArrayLike,
+    alpha: Matrix,
     *,
-    mode: str = "cd",
+    mode: Literal["cd", "lars"] = "cd",
     tol: float = 1e-4,
     enet_tol: float = 1e-4,
     max_iter: int | None = 100,
@@ -90,10 +92,10 @@ def graphical_lasso(
     return_costs: bool = False,
     eps: float = EPSILON,
     return_n_iter: bool = False,
-    weights: Any = None,
+    weights: Matrix | None = None,
     trace: float = 0.0,
     penalize_diagonal: bool = False,
-    solver: Any = "auto",
+    solver: Solver = "auto",
     n_jobs: int | None = None,
 ) -> tuple[Any, ...]:
     """`GraphicalLasso` on a covariance matrix, with scikit-learn's interface.

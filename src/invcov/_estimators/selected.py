@@ -1,29 +1,28 @@
 """Estimators that choose alpha by EBIC and by StARS."""
 
-from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable
+from typing import Literal, Self
 
-from sklearn.utils._param_validation import Interval
+from numpy.typing import ArrayLike
 
+from invcov._base.pickles import public
+from invcov._base.types import Correlation, Matrix, Missing, Seed
 from invcov._estimators.base import Estimator
 from invcov._selection.criteria import EBIC
 from invcov._selection.search import Rule
 from invcov._selection.stars import StARS
+from invcov._solvers.methods import Solver
 
 
 class _Selecting(Estimator):
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **Estimator._parameter_constraints,
-        "alphas": ["array-like", None],
-    }
-
-    def _select(self, X: Any, rule: Rule) -> Self:
+    def _select(self, X: ArrayLike, rule: Rule) -> Self:
         dataset, units = self._dataset(self._validate(X))
         network = self._fit_dataset(dataset, units, select=rule, alphas=self.alphas).network
         self.alpha_, self.selection_ = network.alpha, network.selection
         return self
 
 
+@public
 class GraphicalLassoEBIC(_Selecting):
     """`GraphicalLasso` with alpha chosen by the extended BIC.
 
@@ -37,53 +36,41 @@ class GraphicalLassoEBIC(_Selecting):
     The other attributes are those of `GraphicalLasso`.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **_Selecting._parameter_constraints,
-        "gamma": [Interval(Real, 0, None, closed="left")],
-    }
-
     def __init__(
         self,
         *,
         gamma: float = 0.5,
-        alphas: Any = None,
+        alphas: Iterable[float] | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         n_jobs: int | None = None,
         verbose: bool | int = False,
         assume_centered: bool = False,
-        weights: Any = None,
-        trace: float | str = 0.0,
+        weights: Matrix | None = None,
+        trace: float | Literal["auto"] = 0.0,
         penalize_diagonal: bool = False,
         adaptive: bool = False,
         refit: bool = False,
         standardize: bool = True,
         shrink_variances: bool = False,
-        correlation: str = "pearson",
-        missing: str = "error",
-        solver: Any = "auto",
-        random_state: Any = None,
+        correlation: Correlation = "pearson",
+        missing: Missing = "error",
+        solver: Solver = "auto",
+        random_state: Seed = None,
     ) -> None:
         self._store(locals())
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Choose alpha and fit, for samples in rows."""
-        self._validate_params()
         return self._select(X, EBIC(self.gamma))
 
 
+@public
 class GraphicalLassoStARS(_Selecting):
     """`GraphicalLassoEBIC`, but with alpha chosen by `invcov.StARS`, whose arguments it takes.
 
     Each edge's stability is in `network_.edges`.
     """
-
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **_Selecting._parameter_constraints,
-        "threshold": [Interval(Real, 0, 0.5, closed="right")],
-        "n_subsamples": [Interval(Integral, 2, None, closed="left")],
-        "subsample_size": [Interval(Integral, 2, None, closed="left"), None],
-    }
 
     def __init__(
         self,
@@ -91,29 +78,28 @@ class GraphicalLassoStARS(_Selecting):
         threshold: float = 0.05,
         n_subsamples: int = 20,
         subsample_size: int | None = None,
-        alphas: Any = None,
+        alphas: Iterable[float] | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         n_jobs: int | None = None,
         verbose: bool | int = False,
         assume_centered: bool = False,
-        weights: Any = None,
-        trace: float | str = 0.0,
+        weights: Matrix | None = None,
+        trace: float | Literal["auto"] = 0.0,
         penalize_diagonal: bool = False,
         adaptive: bool = False,
         refit: bool = False,
         standardize: bool = True,
         shrink_variances: bool = False,
-        correlation: str = "pearson",
-        missing: str = "error",
-        solver: Any = "auto",
-        random_state: Any = None,
+        correlation: Correlation = "pearson",
+        missing: Missing = "error",
+        solver: Solver = "auto",
+        random_state: Seed = None,
     ) -> None:
         self._store(locals())
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Choose alpha and fit, for samples in rows."""
-        self._validate_params()
         rule = StARS(
             threshold=self.threshold,
             n_subsamples=self.n_subsamples,

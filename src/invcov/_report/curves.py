@@ -11,10 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from scipy import sparse
 
-from invcov._links import links_of
-from invcov._network import Network
 from invcov._report import style
 from invcov._report.words import figure, rule_name
+from invcov._results.links import links_of
+from invcov._results.network import NetworkData
 
 _SCORE_NAMES = {
     "cv": "Held-out log-likelihood",
@@ -24,7 +24,7 @@ _GROUP_DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (1, 
 _NOTHING_SELECTED = "No range of penalties was tried"
 
 
-def draw_selection(network: Network, ax: Axes) -> None:
+def draw_selection(network: NetworkData, ax: Axes) -> None:
     table = network.selection
     if table.empty:
         _say(ax, _NOTHING_SELECTED)
@@ -37,7 +37,7 @@ def draw_selection(network: Network, ax: Axes) -> None:
     ax.set_ylabel(_SCORE_NAMES.get(str(rule), f"{rule_name(network) or 'Score'} (lower is better)"))
 
 
-def draw_edge_counts(network: Network, ax: Axes) -> None:
+def draw_edge_counts(network: NetworkData, ax: Axes) -> None:
     if network.selection.empty:
         _say(ax, _NOTHING_SELECTED)
         return

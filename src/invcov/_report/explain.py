@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invcov._network import Network
 from invcov._report.words import alpha_figure, count, figure, gap_figure, rule_name
+from invcov._results.network import NetworkData
 
 _RULES = {
     "ebic": "The extended Bayesian information criterion (EBIC) weighs how well a network fits "
@@ -41,7 +41,7 @@ _SETTING_NAMES = {
 }
 
 
-def penalty(network: Network) -> list[str]:
+def penalty(network: NetworkData) -> list[str]:
     """Paragraphs on why this penalty was used."""
     settings = network.settings
     paragraphs = [_choice(network) if len(network.selection) else _no_choice(network)]
@@ -70,7 +70,7 @@ def penalty(network: Network) -> list[str]:
     return paragraphs
 
 
-def certificate(network: Network) -> tuple[str, str]:
+def certificate(network: NetworkData) -> tuple[str, str]:
     """A verdict on the accuracy, and the reason for it."""
     problem = "maximum-likelihood refit" if network.settings.get("refit") else "penalised fit"
     if not math.isfinite(network.gap):
@@ -91,7 +91,7 @@ def certificate(network: Network) -> tuple[str, str]:
     )
 
 
-def settings(network: Network) -> list[tuple[str, str]]:
+def settings(network: NetworkData) -> list[tuple[str, str]]:
     """Each setting under a readable name."""
     values = {**network.settings, "select": rule_name(network)}
     return [
@@ -110,7 +110,7 @@ def _setting(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def _no_choice(network: Network) -> str:
+def _no_choice(network: NetworkData) -> str:
     if np.ndim(network.alpha):
         return "The penalty was given as a matrix, with a value for each pair of variables."
     if rule_name(network):
@@ -121,7 +121,7 @@ def _no_choice(network: Network) -> str:
     )
 
 
-def _choice(network: Network) -> str:
+def _choice(network: NetworkData) -> str:
     table = network.selection
     chosen = table[table["selected"].astype(bool)].iloc[0]
     rows = table[table["trace_ratio"] == chosen["trace_ratio"]] if "trace_ratio" in table else table
@@ -141,7 +141,7 @@ def _choice(network: Network) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _reason(network: Network, rows: pd.DataFrame, score: float) -> str:
+def _reason(network: NetworkData, rows: pd.DataFrame, score: float) -> str:
     """Claims only what the table bears out."""
     rule = network.settings.get("select")
     threshold = (network.settings.get("rule") or {}).get("threshold")

@@ -6,9 +6,9 @@ import networkx
 import numpy as np
 from scipy.spatial import KDTree
 
+from invcov._base.types import Floats
 from invcov._report.parts import Part, clusters, strengths
 from invcov._report.style import relative_strength
-from invcov._types import Floats
 
 # Up to this many variables, every one is labelled.
 FEW = 40

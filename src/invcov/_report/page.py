@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from scipy.sparse.csgraph import connected_components
 
-from invcov._links import Links, links_of
-from invcov._network import Network
+from invcov._base.types import Floats, Indices
 from invcov._report import curves, explain, layout, parts, style, words
-from invcov._types import Floats, Indices
+from invcov._results.links import Links, links_of
+from invcov._results.network import NetworkData
 from invcov._version import __version__
 
 # About 2.5 MB of the page, and still sorted without a pause.
@@ -37,7 +37,7 @@ _CHART_STYLE = {
 }
 
 
-def render(network: Network) -> str:
+def render(network: NetworkData) -> str:
     links = links_of(network.precision)
     size = len(network.names)
     degrees = np.bincount(np.concatenate([links.source, links.target]), minlength=size)
@@ -72,11 +72,11 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html.jinja")
 
 
-def _largest_component(network: Network) -> int:
+def _largest_component(network: NetworkData) -> int:
     return int(np.bincount(connected_components(network.precision != 0)[1]).max())
 
 
-def _graph(network: Network, links: Links) -> dict[str, Any]:
+def _graph(network: NetworkData, links: Links) -> dict[str, Any]:
     part = parts.network_part(links, len(network.names), parts.MAX_VARIABLES, parts.MAX_EDGES)
     names = [network.names[variable] for variable in part.variables]
     labels = [words.label(name) for name in names]
@@ -100,7 +100,7 @@ def _graph(network: Network, links: Links) -> dict[str, Any]:
     }
 
 
-def _matrix(network: Network, links: Links) -> dict[str, Any]:
+def _matrix(network: NetworkData, links: Links) -> dict[str, Any]:
     size = len(network.names)
     part = parts.matrix_part(links, size, size if size <= parts.MAX_VARIABLES else _CUT_MATRIX_SIZE)
     order, blocks = parts.cluster_order(part)
@@ -124,13 +124,13 @@ def _matrix(network: Network, links: Links) -> dict[str, Any]:
     }
 
 
-def _hubs(network: Network, links: Links, degrees: Indices) -> list[tuple[str, int, float]]:
+def _hubs(network: NetworkData, links: Links, degrees: Indices) -> list[tuple[str, int, float]]:
     strengths = parts.strengths(links, len(network.names))
     top = np.argsort(-strengths, kind="stable")[:_HUBS]
     return [(network.names[hub], int(degrees[hub]), strengths[hub]) for hub in top if degrees[hub]]
 
 
-def _table(network: Network, links: Links) -> dict[str, Any]:
+def _table(network: NetworkData, links: Links) -> dict[str, Any]:
     """The edges by column, with each name stored once."""
     links = links.take(slice(MAX_TABLE_EDGES))
     used, ends = np.unique(np.concatenate([links.source, links.target]), return_inverse=True)
@@ -152,7 +152,7 @@ def _rounded(values: Floats) -> list[float]:
     return [float(f"{value:.3g}") for value in values.tolist()]
 
 
-def _charts(network: Network) -> dict[str, str]:
+def _charts(network: NetworkData) -> dict[str, str]:
     charts = {}
     if len(network.selection) > 1:
         charts["selection"] = _chart(curves.draw_selection, network)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from invcov._links import Links
+from invcov._base.types import Floats, Indices
 from invcov._report.words import count
-from invcov._types import Floats, Indices
+from invcov._results.links import Links
 
 if TYPE_CHECKING:
     import networkx

@@ -9,12 +9,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
+from invcov._base.types import Floats
 from invcov._report import style
 from invcov._report.curves import note
 from invcov._report.layout import arrange, label_scales
 from invcov._report.parts import Part, cluster_order
 from invcov._report.words import figure, label
-from invcov._types import Floats
 
 # Names are text, whatever dollar signs they hold.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -4,13 +4,13 @@ from html import escape
 
 import pandas as pd
 
-from invcov._network import Network
 from invcov._report.words import alpha_figure, alpha_origin, count, figure, gap_figure, label
+from invcov._results.network import NetworkData
 
 _EDGES_SHOWN = 5
 
 
-def as_text(network: Network) -> str:
+def as_text(network: NetworkData) -> str:
     lines = [f"Network: {_size(network)}", *(f"  {fact}" for fact in _facts(network))]
     strongest = _strongest(network)
     if len(strongest):
@@ -20,7 +20,7 @@ def as_text(network: Network) -> str:
     return "\n".join(lines)
 
 
-def as_html(network: Network) -> str:
+def as_html(network: NetworkData) -> str:
     facts = "<br>".join(map(escape, _facts(network)))
     html = f"<p><strong>Network</strong>: {_size(network)}<br>{facts}</p>"
     strongest = _strongest(network)
@@ -34,12 +34,12 @@ def as_html(network: Network) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
-def _size(network: Network) -> str:
+def _size(network: NetworkData) -> str:
     size = f"{count(len(network.names), 'variable')}, {count(len(network.edges), 'edge')}"
     return size if network.n_samples is None else f"{size}, {count(network.n_samples, 'sample')}"
 
 
-def _facts(network: Network) -> list[str]:
+def _facts(network: NetworkData) -> list[str]:
     trace = f", trace {figure(network.trace)}" if network.trace else ""
     state = "converged" if network.converged else "NOT converged"
     return [
@@ -48,7 +48,7 @@ def _facts(network: Network) -> list[str]:
     ]
 
 
-def _strongest(network: Network) -> pd.DataFrame:
+def _strongest(network: NetworkData) -> pd.DataFrame:
     edges = network.edges.head(_EDGES_SHOWN)
     return pd.DataFrame(
         {

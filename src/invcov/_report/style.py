@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from invcov._types import Floats
+from invcov._base.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable

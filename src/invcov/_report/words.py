@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from invcov._network import Network
+from invcov._results.network import NetworkData
 
 RULE_NAMES = {
     "ebic": "EBIC",
@@ -36,21 +36,21 @@ def label(name: str, room: int = 22) -> str:
     return name if len(name) <= room else f"{name[: room - tail - 1]}…{name[-tail:]}"
 
 
-def rule_name(network: Network) -> str | None:
+def rule_name(network: NetworkData) -> str | None:
     """The rule that chose the penalty, or None if it was given."""
     rule = network.settings.get("select")
     return None if rule is None else RULE_NAMES.get(rule, str(rule))
 
 
-def gap_figure(network: Network) -> str:
+def gap_figure(network: NetworkData) -> str:
     """Rounded up, so that what is shown is still a bound."""
     return figure(float(Context(2, ROUND_CEILING).create_decimal(repr(float(network.gap)))), 2)
 
 
-def alpha_figure(network: Network) -> str:
+def alpha_figure(network: NetworkData) -> str:
     return "matrix" if np.ndim(network.alpha) else figure(float(network.alpha))
 
 
-def alpha_origin(network: Network) -> str:
+def alpha_origin(network: NetworkData) -> str:
     rule = rule_name(network)
     return f"chosen by {rule}" if rule else "given"

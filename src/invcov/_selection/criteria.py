@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, ClassVar
 
-from invcov._arguments import number
-from invcov._errors import InputError
+from invcov._base.arguments import number
+from invcov._base.errors import InputError
+from invcov._base.pickles import public
 from invcov._selection.search import Choice, Rule, Search, Trial, geometric_grid, usable
 
 _GRID_SIZE, _GRID_RANGE = 100, 0.01
@@ -58,6 +59,7 @@ def _has_turned(trials: list[Trial], price: float, size: int, patience: int) -> 
     return all(b.score - a.score > max(0.25 * price * (b.n_edges - a.n_edges), 0) for a, b in steps)
 
 
+@public
 @dataclass(frozen=True)
 class EBIC(_Criterion):
     """The extended BIC: each edge costs ln n + 4γ ln p.

@@ -1,16 +1,19 @@
 """Cross-validation: the alpha with the best mean held-out log-likelihood."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from invcov._base.errors import InputError
+from invcov._base.pickles import public
+from invcov._base.types import Folds
 from invcov._covariance import Samples
-from invcov._errors import InputError
 from invcov._selection.resampling import Split
 from invcov._selection.search import Choice, Rule, Search, Trial, geometric_grid, usable
 
@@ -20,6 +23,7 @@ _PATIENCE = 3
 _WHOLE_GRID_SIZE = 500  # With more variables, even the user's grid stops once the score has turned.
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class CV(Rule):
     """Cross-validation.
@@ -30,8 +34,8 @@ class CV(Rule):
         groups: A label for each row, for splitters that group or stratify.
     """
 
-    cv: Any = 5
-    groups: Any = field(default=None, kw_only=True, repr=False)
+    cv: Folds = 5
+    groups: ArrayLike | None = field(default=None, kw_only=True, repr=False)
     _name: ClassVar[str] = "cv"
 
     def __post_init__(self) -> None:
@@ -43,7 +47,8 @@ class CV(Rule):
                 f"cv must be a number of folds, a splitter or splits; got {self.cv!r}."
             )
         elif not hasattr(self.cv, "split"):
-            object.__setattr__(self, "cv", list(self.cv))  # A generator would serve only once.
+            # A generator would serve only once.
+            object.__setattr__(self, "cv", list(cast(Iterable[Any], self.cv)))
 
     def _settings(self) -> dict[str, Any]:
         if isinstance(self.cv, Integral):
@@ -72,7 +77,7 @@ class CV(Rule):
     def _given_splits(self, samples: Samples, rng: np.random.Generator) -> list[Any]:
         if isinstance(self.cv, list):
             return self.cv
-        splitter = copy(self.cv)
+        splitter: Any = copy(self.cv)
         if getattr(splitter, "shuffle", True) and getattr(splitter, "random_state", 0) is None:
             splitter.random_state = int(rng.integers(2**31))  # So that the fit's seed decides.
         data = np.full((samples.n_given_rows, len(samples.names)), np.nan)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from invcov._engine.estimate import Estimate
-from invcov._engine.memory import TooLarge
-from invcov._engine.path import follow_path
-from invcov._engine.penalty import Penalty
-from invcov._engine.reweighting import adapt
-from invcov._engine.sources import Source
-from invcov._engine.split import Options
-from invcov._errors import InputError, NoSolutionError
+from invcov._base.errors import InputError, NoSolutionError
+from invcov._components.estimate import Estimate
+from invcov._components.memory import TooLarge
+from invcov._components.path import follow_path
+from invcov._components.penalty import Penalty
+from invcov._components.reweighting import adapt
+from invcov._components.sources import Source
+from invcov._components.split import Options
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from invcov._base.errors import InputError
+from invcov._base.types import Indices
+from invcov._components.estimate import Estimate
+from invcov._components.sources import LARGEST_FORMED, Source, source_of
 from invcov._covariance import Covariance, Samples
-from invcov._engine.estimate import Estimate
-from invcov._engine.sources import LARGEST_FORMED, Source, source_of
-from invcov._errors import InputError
 from invcov._selection.model import Model
 from invcov._solvers.problem import submatrix
-from invcov._types import Indices
 
 _CACHE_BYTES = 1 << 29
 

@@ -9,14 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from invcov._base.errors import InputError
+from invcov._base.progress import Progress
+from invcov._base.types import Indices
+from invcov._components.sources import Source
 from invcov._covariance import Covariance, Samples
-from invcov._engine.sources import Source
-from invcov._errors import InputError
 from invcov._selection.model import Model
-from invcov._selection.progress import Progress
 from invcov._selection.resampling import Fitted, Split, fit_split
-from invcov._selection.workers import Workers
-from invcov._types import Indices
+from invcov._workers.pool import Workers
 
 
 class Trial(NamedTuple):

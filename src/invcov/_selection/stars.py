@@ -9,12 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from invcov._arguments import number, whole_number
+from invcov._base.arguments import number, whole_number
+from invcov._base.errors import InputError
+from invcov._base.pickles import public
+from invcov._base.types import Floats, Indices
 from invcov._covariance import Samples
-from invcov._errors import InputError
 from invcov._selection.resampling import Fitted, Split
 from invcov._selection.search import Choice, Rule, Search, Trial, geometric_grid, usable
-from invcov._types import Floats, Indices
 
 _RATIO, _MAX_STEPS = 0.8, 42  # Down to 1e-4 of the largest alpha.
 _MAX_STEPS_UP = 20
@@ -22,6 +23,7 @@ _MAX_ROUND = 6
 _REFINEMENTS, _POINTS_BETWEEN = 2, 3  # They narrow the crossing to 1.4% of alpha.
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class StARS(Rule):
     """Stability selection.

@@ -8,12 +8,12 @@ from collections.abc import Generator
 
 import numpy as np
 
+from invcov._kernels.linalg import inverse, mirror
+from invcov._solvers.block.feasibility import Unbounded, is_definite, lowest_eigenpair
 from invcov._solvers.block.solver import MAX_SUPPORT, block, block_while_sparse
 from invcov._solvers.certificate import Candidate, Certificate
 from invcov._solvers.components import BUNDLE_SIZE
 from invcov._solvers.driver import Feedback, Method, Step, Steps
-from invcov._solvers.feasibility import Unbounded, is_definite, lowest_eigenpair
-from invcov._solvers.linalg import inverse, mirror
 from invcov._solvers.newton import newton
 from invcov._solvers.problem import Problem, Start, Trend
 from invcov._solvers.sice import sice

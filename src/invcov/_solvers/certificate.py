@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import strict_kernel, subroutine
-from invcov._solvers.linalg import log_det
+from invcov._base.types import Floats
+from invcov._kernels.jit import strict_kernel, subroutine
+from invcov._kernels.linalg import log_det
+from invcov._kernels.threads import blas_threads, map_rows, map_threads
 from invcov._solvers.problem import Problem
-from invcov._threads import blas_threads, map_rows, map_threads
-from invcov._types import Floats
 
 EPSILON = float(np.finfo(np.float64).eps)
 

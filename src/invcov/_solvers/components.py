@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from invcov._jit import as_index, lean_kernel
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import as_index, lean_kernel
 from invcov._solvers.problem import Problem
-from invcov._types import Floats, Indices
 
 # A call costs as much as solving this many variables, so smaller components are solved together.
 BUNDLE_SIZE = 48

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from invcov._base.types import Floats
+from invcov._kernels.linalg import mirror
+from invcov._kernels.threads import raise_if_interrupted
 from invcov._solvers.certificate import Candidate, Certificate, certify
-from invcov._solvers.linalg import mirror
 from invcov._solvers.problem import Problem, Start, Trend, shrunk_covariance
-from invcov._threads import raise_if_interrupted
-from invcov._types import Floats
 
 DEFAULT_MAX_ITER = 100_000
 

@@ -11,16 +11,17 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.linalg.blas import dsymv
 
-from invcov._arguments import number, whole_number
-from invcov._errors import InputError
-from invcov._jit import lean_kernel
+from invcov._base.arguments import number, whole_number
+from invcov._base.errors import InputError
+from invcov._base.pickles import public
+from invcov._base.types import Floats
+from invcov._kernels.jit import lean_kernel
+from invcov._kernels.linalg import factor, invert_factor
+from invcov._solvers.block.feasibility import find_definite_start
 from invcov._solvers.certificate import EPSILON, Candidate
 from invcov._solvers.driver import Step, Steps
-from invcov._solvers.feasibility import find_definite_start
 from invcov._solvers.gradient import Stagnation, starting_precision
-from invcov._solvers.linalg import factor, invert_factor
 from invcov._solvers.problem import Problem, Start
-from invcov._types import Floats
 
 _POWER_ITERATIONS = 30
 _SMALLEST_STEP = 1e-40
@@ -32,6 +33,7 @@ class _Point(NamedTuple):
     log_det: float
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class GISTA:
     """The proximal gradient solver, to pass as `solver=` where its defaults will not do.

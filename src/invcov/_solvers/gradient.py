@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from invcov._base.types import Floats
+from invcov._kernels.linalg import log_det, mirror
 from invcov._solvers.driver import Feedback
-from invcov._solvers.linalg import log_det, mirror
 from invcov._solvers.problem import Problem, Start
-from invcov._types import Floats
 
 _PATIENCE = 500
 

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.linalg.blas import dgemm
 
+from invcov._base.types import Floats
+from invcov._kernels.linalg import factor, invert_factor, mirror
+from invcov._solvers.block.feasibility import find_definite_start
 from invcov._solvers.certificate import EPSILON, Candidate
 from invcov._solvers.driver import Step, Steps
-from invcov._solvers.feasibility import find_definite_start
 from invcov._solvers.gradient import Stagnation, objective, starting_precision
-from invcov._solvers.linalg import factor, invert_factor, mirror
 from invcov._solvers.problem import Problem, Start
-from invcov._types import Floats
 
 _NAME = "joint"
 _GROWTH = 1.5  # γ

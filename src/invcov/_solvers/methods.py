@@ -1,12 +1,16 @@
 """The solvers, by name."""
 
-from invcov._errors import InputError
+from typing import Literal, TypeAlias
+
+from invcov._base.errors import InputError
 from invcov._solvers.auto import auto
 from invcov._solvers.block.solver import block
 from invcov._solvers.driver import Method
 from invcov._solvers.gista import GISTA
 from invcov._solvers.joint import joint
 from invcov._solvers.sice import sice
+
+Solver: TypeAlias = Literal["auto", "block", "gista", "sice", "joint"] | GISTA
 
 METHODS: dict[str, Method] = {
     "auto": auto,
@@ -25,5 +29,5 @@ def method_for(solver: object) -> Method:
     return METHODS[solver]
 
 
-def name_of(solver: str | GISTA) -> str:
+def name_of(solver: Solver) -> str:
     return solver if isinstance(solver, str) else solver._name

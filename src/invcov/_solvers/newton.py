@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from invcov._base.types import Floats
+from invcov._kernels.linalg import inverse
 from invcov._solvers.block.exact import solve_lasso_exactly
 from invcov._solvers.certificate import Candidate
 from invcov._solvers.driver import Step, Steps
 from invcov._solvers.gradient import Stagnation, objective, starting_precision
-from invcov._solvers.linalg import inverse
 from invcov._solvers.problem import Problem, Start
-from invcov._types import Floats
 
 _NAME = "newton"
 _MAX_ENTRIES = 2000

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import lean_kernel
-from invcov._threads import map_rows
-from invcov._types import Floats, Indices
+from invcov._base.matrices import frozen
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import lean_kernel
+from invcov._kernels.threads import map_rows
 
 
 class Problem(NamedTuple):
@@ -72,15 +73,6 @@ class Trend(NamedTuple):
 def make_problem(cov: Floats, penalty: Floats, diagonal_penalty: Floats, trace: float) -> Problem:
     scale = 1 / np.sqrt(cov.diagonal() + diagonal_penalty)
     return Problem(frozen(cov), frozen(penalty), diagonal_penalty, scale, float(trace))
-
-
-def frozen(array: Floats) -> Floats:
-    """A read-only view: it protects the caller's data, and gives kernels one type to compile."""
-    view = np.ascontiguousarray(array, np.float64).view()
-    if not view.flags.aligned:
-        view = view.copy()
-    view.setflags(write=False)
-    return view
 
 
 def share_inside_box(problem: Problem, target: Floats, threads: int = 1) -> float:

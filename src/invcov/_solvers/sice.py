@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import lean_kernel
+from invcov._base.types import Floats
+from invcov._kernels.jit import lean_kernel
+from invcov._kernels.linalg import factor, invert_factor
+from invcov._solvers.block.feasibility import find_definite_start
 from invcov._solvers.certificate import EPSILON, Candidate
 from invcov._solvers.driver import Step, Steps
-from invcov._solvers.feasibility import find_definite_start
 from invcov._solvers.gradient import Stagnation
-from invcov._solvers.linalg import factor, invert_factor
 from invcov._solvers.problem import Problem, Start, share_inside_box
-from invcov._types import Floats
 
 _NAME = "sice"
 _CHECKPOINT_EVERY = 5  # M

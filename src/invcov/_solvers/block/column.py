@@ -5,21 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import as_index, subroutine
-from invcov._solvers.block.gather import gather, regather
-from invcov._solvers.block.lasso import (
-    LASSO_ROWS,
-    RADIUS,
-    SOLUTION,
-    TARGET,
-    Accuracy,
-    solve_lasso,
-)
-from invcov._solvers.block.panel import Panel, refresh_proposal, wait_for_commits
-from invcov._solvers.block.rows import combine
-from invcov._solvers.block.state import State
-from invcov._solvers.problem import Problem
-from invcov._solvers.simd import (
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import as_index, subroutine
+from invcov._kernels.simd import (
     LANES,
     aligned_arrays,
     count_lanes,
@@ -33,7 +21,19 @@ from invcov._solvers.simd import (
     total,
     where_above,
 )
-from invcov._types import Floats, Indices
+from invcov._solvers.block.gather import gather, regather
+from invcov._solvers.block.lasso import (
+    LASSO_ROWS,
+    RADIUS,
+    SOLUTION,
+    TARGET,
+    Accuracy,
+    solve_lasso,
+)
+from invcov._solvers.block.panel import Panel, refresh_proposal, wait_for_commits
+from invcov._solvers.block.rows import combine
+from invcov._solvers.block.state import State
+from invcov._solvers.problem import Problem
 
 _CENTRE, _LIMIT, _EXCESS = range(LASSO_ROWS, LASSO_ROWS + 3)
 _UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in float32.

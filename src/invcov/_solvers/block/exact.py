@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import as_index, lean_kernel, subroutine
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import as_index, lean_kernel, subroutine
 from invcov._solvers.block.state import State
 from invcov._solvers.problem import Problem
-from invcov._types import Floats, Indices
 
 _ROUNDING = 1e-15
 

@@ -1,7 +1,8 @@
 """Pack the rows and columns of W that belong to a working set into a small dense matrix."""
 
-from invcov._jit import as_index, subroutine
-from invcov._solvers.simd import (
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import as_index, subroutine
+from invcov._kernels.simd import (
     LANES,
     can_compress,
     compress,
@@ -13,7 +14,6 @@ from invcov._solvers.simd import (
     store,
     transpose_tile,
 )
-from invcov._types import Floats, Indices
 
 _DENSE = 8  # From one member in this many variables, reading whole rows beats picking from them.
 

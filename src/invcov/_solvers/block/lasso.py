@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import subroutine
-from invcov._solvers.block.rows import add_row, combine, dot
-from invcov._solvers.simd import (
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import subroutine
+from invcov._kernels.simd import (
     LANES,
     first_lane,
     lanes_above,
@@ -21,7 +21,7 @@ from invcov._solvers.simd import (
     total,
     where_above,
 )
-from invcov._types import Floats, Indices
+from invcov._solvers.block.rows import add_row, combine, dot
 
 _MAX_ITERATIONS = 500
 

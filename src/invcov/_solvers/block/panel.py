@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import as_index, subroutine
-from invcov._solvers.atomics import increment, read, yield_core
+from invcov._base.types import Floats, Indices
+from invcov._kernels.atomics import increment, read, yield_core
+from invcov._kernels.jit import as_index, subroutine
+from invcov._kernels.simd import LANES, aligned_arrays, transpose_tile
 from invcov._solvers.block.state import State
-from invcov._solvers.simd import LANES, aligned_arrays, transpose_tile
-from invcov._types import Floats, Indices
 
 # Slots of the counters, spaced by cache lines. From SOLVED on there is a flag for each column.
 CLAIMED, COMMITTING, COMMITTED, FAILED, STALLS, SOLVED = 0, 8, 16, 24, 25, 32

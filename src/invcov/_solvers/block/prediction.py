@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from invcov._jit import lean_kernel
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import lean_kernel
 from invcov._solvers.block.state import State, empty_state
 from invcov._solvers.problem import Problem, Trend
-from invcov._types import Floats, Indices
 
 
 def predicted_state(problem: Problem, trend: Trend) -> State:

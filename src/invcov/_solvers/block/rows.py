@@ -1,8 +1,8 @@
 """Arithmetic on rows whose length is a whole number of vectors."""
 
-from invcov._jit import subroutine
-from invcov._solvers.simd import LANES, load, splat, store, total
-from invcov._types import Floats, Indices
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import subroutine
+from invcov._kernels.simd import LANES, load, splat, store, total
 
 
 @subroutine

@@ -12,15 +12,15 @@ from typing import TypeAlias
 
 import numpy as np
 
+from invcov._kernels.linalg import mirror
 from invcov._solvers.block.exact import exact_sweeper
+from invcov._solvers.block.feasibility import find_definite_start, is_definite
 from invcov._solvers.block.lasso import Accuracy
 from invcov._solvers.block.pace import Pace
 from invcov._solvers.block.prediction import predicted_state
 from invcov._solvers.block.state import State, initial_state, to_candidate
 from invcov._solvers.block.sweep import sweeper
 from invcov._solvers.driver import Feedback, Step, Steps
-from invcov._solvers.feasibility import find_definite_start, is_definite
-from invcov._solvers.linalg import mirror
 from invcov._solvers.problem import Problem, Start, Trend
 
 _NAME = "block"

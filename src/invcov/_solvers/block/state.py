@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invcov._jit import lean_kernel
+from invcov._base.matrices import frozen
+from invcov._base.types import Floats
+from invcov._kernels.jit import lean_kernel
+from invcov._kernels.simd import LANES, aligned_arrays, transpose_tile
+from invcov._kernels.threads import map_rows
 from invcov._solvers.certificate import Candidate
-from invcov._solvers.problem import Problem, Start, frozen, share_inside_box
-from invcov._solvers.simd import LANES, aligned_arrays, transpose_tile
-from invcov._threads import map_rows
-from invcov._types import Floats
+from invcov._solvers.problem import Problem, Start, share_inside_box
 
 # Starting just inside the box keeps pairs that will not be edges out of the first working sets.
 _COLD_SHRINK = 0.9

@@ -6,8 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from invcov._jit import lean_kernel, subroutine
-from invcov._solvers.atomics import claim, increment, read
+from invcov._base.types import Floats
+from invcov._kernels.atomics import claim, increment, read
+from invcov._kernels.jit import lean_kernel, subroutine
+from invcov._kernels.simd import LANES, load, magnitude, splat, store, total, where_above
+from invcov._kernels.threads import map_threads
 from invcov._solvers.block.column import Scratch, make_scratch, solve_column
 from invcov._solvers.block.lasso import Accuracy
 from invcov._solvers.block.panel import (
@@ -24,9 +27,6 @@ from invcov._solvers.block.panel import (
 )
 from invcov._solvers.block.state import State
 from invcov._solvers.problem import Problem
-from invcov._solvers.simd import LANES, load, magnitude, splat, store, total, where_above
-from invcov._threads import map_threads
-from invcov._types import Floats
 
 _MAX_THREADS = LANES // 2
 _MIN_SHARED_SIZE = 200

@@ -1,0 +1,1 @@
+"""What every room needs: errors, types, checks of arguments, and words."""

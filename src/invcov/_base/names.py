@@ -1,0 +1,20 @@
+"""The names of variables."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+Names: TypeAlias = Sequence[str] | None
+
+
+def default_names(count: int) -> list[str]:
+    return [f"V{number}" for number in range(1, count + 1)]
+
+
+def names_of(table: object) -> list[str] | None:
+    columns = getattr(table, "columns", None)
+    return None if columns is None else [str(name) for name in columns]
+
+
+def variable(names: Names, index: int) -> str:
+    """How a message refers to one."""
+    return f"variable {index}" if names is None else repr(names[index])

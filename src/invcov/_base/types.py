@@ -1,0 +1,34 @@
+"""Aliases used in annotations."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+Correlation: TypeAlias = Literal["pearson", "spearman", "kendall", "nonparanormal", "polychoric"]
+Missing: TypeAlias = Literal["pairwise", "drop", "error"]
+
+
+class Sparse(Protocol):
+    """A `scipy.sparse` array or matrix."""
+
+    def toarray(self) -> NDArray[Any]: ...
+
+
+class Splitter(Protocol):
+    """A scikit-learn splitter."""
+
+    def split(self, *arguments: Any, **keywords: Any) -> Iterable[tuple[Indices, Indices]]: ...
+
+    def get_n_splits(self, *arguments: Any, **keywords: Any) -> int: ...
+
+
+Matrix: TypeAlias = ArrayLike | Sparse  # A data frame is array-like.
+Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"

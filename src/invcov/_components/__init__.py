@@ -1,0 +1,1 @@
+"""Screening a covariance, solving it one connected component at a time, and paths."""

@@ -1,0 +1,136 @@
+"""A solution as its diagonal blocks, which is all of it that is not zero."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from invcov._base.types import Floats, Indices
+from invcov._solvers.driver import Record
+from invcov._solvers.problem import Start, scatter, submatrix
+
+
+class Piece(NamedTuple):
+    """One solved block. To save memory it may keep only a sparse precision and an empty dual."""
+
+    indices: Indices
+    precision: Floats | sparse.coo_array
+    dual: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A certified solution.
+
+    Attributes:
+        pieces: The solved blocks, largest first. Any other variable has no edge.
+        variances: The diagonal of the dual point.
+        history: That of the first piece, with the final objective and gap of the rest added.
+    """
+
+    pieces: list[Piece]
+    variances: Floats
+    objective: float
+    gap: float
+    log_det: float
+    converged: bool
+    n_iter: int
+    solver: str
+    history: list[Record]
+
+    @property
+    def size(self) -> int:
+        return len(self.variances)
+
+    @property
+    def sets(self) -> list[Indices]:
+        return [piece.indices for piece in self.pieces]
+
+    @property
+    def largest_piece(self) -> int:
+        return max((len(piece.indices) for piece in self.pieces), default=1)
+
+    @property
+    def n_edges(self) -> int:
+        entries = (
+            (k.nnz if isinstance(k, sparse.coo_array) else np.count_nonzero(k)) - len(indices)
+            for indices, k, _ in self.pieces
+        )
+        return int(sum(entries)) // 2
+
+    @cached_property
+    def precision_diagonal(self) -> Floats:
+        diagonal = 1 / self.variances
+        for piece in self.pieces:
+            diagonal[piece.indices] = piece.precision.diagonal()
+        return diagonal
+
+    @cached_property
+    def _owner(self) -> Indices:
+        """The number of each variable's piece, or −1."""
+        owner = np.full(self.size, -1)
+        for number, piece in enumerate(self.pieces):
+            owner[piece.indices] = number
+        return owner
+
+    def _unlinked(self) -> Indices:
+        if sum(map(len, self.sets)) == self.size:
+            return np.empty(0, np.intp)
+        return np.flatnonzero(self._owner < 0)
+
+    def overlaps(self, indices: Indices) -> Iterator[tuple[Piece, Indices]]:
+        """The pieces that meet these rising variables, each with its positions in them, or −1."""
+        numbers = np.unique(self._owner[indices])
+        for number in numbers[numbers >= 0]:
+            piece = self.pieces[number]
+            positions = np.minimum(np.searchsorted(indices, piece.indices), len(indices) - 1)
+            yield piece, np.where(indices[positions] == piece.indices, positions, -1)
+
+    def restricted(self, indices: Indices) -> Start:
+        """K and W on these variables, which are in rising order."""
+        if self.pieces and len(self.pieces[0].indices) == len(indices) == self.size:
+            return Start(*self.pieces[0][1:])
+        overlaps = list(self.overlaps(indices))
+        if len(overlaps) == 1 and np.array_equal(overlaps[0][0].indices, indices):
+            return Start(*overlaps[0][0][1:])
+        whole = Start(np.diag(1 / self.variances[indices]), np.diag(self.variances[indices]))
+        for piece, positions in overlaps:
+            inside = np.flatnonzero(positions >= 0)
+            rows = positions[inside].astype(np.uintp)
+            for part, matrix in zip(piece[1:], whole[:2], strict=True):
+                scatter(submatrix(part, inside), rows, matrix)
+        return whole
+
+    def sparse_precision(self) -> sparse.csr_array:
+        alone = self._unlinked()
+        rows, columns, values = [alone], [alone], [1 / self.variances[alone]]
+        for piece in self.pieces:
+            block = sparse.coo_array(piece.precision)
+            rows.append(piece.indices[block.row])
+            columns.append(piece.indices[block.col])
+            values.append(block.data)
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=(self.size, self.size))
+
+    def edge_codes(self) -> Indices:
+        """i * p + j for each edge with i < j."""
+        codes = [np.empty(0, np.int64)]
+        for piece in self.pieces:
+            rows, columns = np.divmod(np.flatnonzero(piece.precision != 0), len(piece.indices))
+            upper = rows < columns
+            codes.append(
+                piece.indices[rows[upper]] * np.int64(self.size) + piece.indices[columns[upper]]
+            )
+        return np.concatenate(codes)
+
+    def loss(self, block_of: Callable[[Indices], Floats], diagonal: Floats) -> float:
+        """⟨S, K⟩ − log det K for the S with these blocks and this diagonal."""
+        alone = self._unlinked()
+        inner = (diagonal[alone] / self.variances[alone]).sum() if len(alone) else 0.0
+        for piece in self.pieces:
+            # Not BLAS, whose threads would go on spinning into the next solve.
+            inner += np.einsum("ij,ij", block_of(piece.indices), piece.precision)
+        return float(inner - self.log_det)

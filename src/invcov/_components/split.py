@@ -1,0 +1,187 @@
+"""Solve each component, and add up the certificates."""
+
+import math
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from invcov._base.errors import NoSolutionError
+from invcov._base.names import Names, variable
+from invcov._base.types import Indices
+from invcov._components.estimate import Estimate, Piece
+from invcov._components.penalty import Penalty
+from invcov._components.sources import Source
+from invcov._kernels.threads import blas_threads, map_threads
+from invcov._solvers.auto import CLOSED_FORM
+from invcov._solvers.block.feasibility import Unbounded
+from invcov._solvers.certificate import EPSILON
+from invcov._solvers.components import BUNDLE_SIZE
+from invcov._solvers.driver import Iterate, Limits, Outcome, Record, drive
+from invcov._solvers.methods import Solver, method_for
+from invcov._solvers.problem import Start, Trend
+
+WarmStart = Callable[[Indices], Start | Trend]
+
+_THREADED_BLAS_SIZE = 300
+# Larger blocks are solved one at a time: the memory limit is for one of them.
+_EXCLUSIVE_SIZE = 4096
+_exclusive = threading.Lock()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to solve.
+
+    Attributes:
+        split: False to give the solver the whole problem.
+        compact: Keep each block only as a sparse precision.
+        accept: The gap that counts as converged, if more than the one that is aimed for.
+    """
+
+    limits: Limits
+    solver: Solver = "auto"
+    threads: int = 1
+    names: Names = None
+    split: bool = True
+    compact: bool = False
+    callback: Callable[[Iterate], object] | None = None
+    accept: float | None = None
+
+    @property
+    def accepted_gap(self) -> float:
+        return self.accept or self.limits.tol
+
+
+def estimate(
+    source: Source,
+    penalty: Penalty,
+    options: Options,
+    warm: WarmStart | None = None,
+    sets: list[Indices] | None = None,
+) -> Estimate:
+    """`sets` are unions of the penalty's components, for a caller that knows them."""
+    if sets is None:
+        sets = source.split(penalty, options.threads) if options.split else [np.arange(source.size)]
+    # Each block gets a share of the tolerance; large ones more, since their sweeps cost more.
+    demands = [len(indices) ** 1.5 for indices in sets]
+    whole = len(sets) == 1 and len(sets[0]) == source.size
+    tol = options.limits.tol * 0.99 / (sum(demands) or 1.0)
+
+    def solve_set(position: int, threads: int) -> Outcome:
+        limits = options.limits if whole else replace(options.limits, tol=tol * demands[position])
+        with _exclusive if len(sets[position]) > _EXCLUSIVE_SIZE else nullcontext():
+            return _solve_block(source, penalty, sets[position], limits, options, warm, threads)
+
+    # A block that outweighs all later ones gets every thread; the rest get one each.
+    costs = [len(indices) ** 3 for indices in sets]
+    outcomes: list[Outcome] = []
+    while costs and (costs[0] >= sum(costs[1:]) or costs[0] > _EXCLUSIVE_SIZE**3):
+        outcomes.append(solve_set(len(outcomes), options.threads))
+        del costs[0]
+    rest = range(len(outcomes), len(sets))
+    threads = options.threads if costs and costs[0] > 100**3 else 1  # Small ones hold the GIL.
+    if rest:
+        with blas_threads(1):
+            outcomes += map_threads(lambda position: solve_set(position, 1), rest, threads)
+    return _combine(source, penalty, sets, outcomes, options.accepted_gap)
+
+
+def warn_unconverged(message: str, stacklevel: int) -> None:
+    from sklearn.exceptions import ConvergenceWarning
+
+    warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
+
+
+def unconverged_message(result: Estimate, tol: float) -> str:
+    return (
+        f"The fit did not converge: after {result.n_iter} iterations its certified gap is "
+        f"{result.gap:.3g}, above tol={tol:g}. This is the best answer found. Allow more "
+        "iterations or time, or use a larger tol or alpha."
+    )
+
+
+def _solve_block(
+    source: Source,
+    penalty: Penalty,
+    indices: Indices,
+    limits: Limits,
+    options: Options,
+    warm: WarmStart | None,
+    threads: int,
+) -> Outcome:
+    problem = penalty.problem(source.block(indices), indices)
+    blas = threads if problem.size >= _THREADED_BLAS_SIZE else 1
+    with blas_threads(blas) if problem.size > BUNDLE_SIZE else nullcontext():
+        try:
+            outcome = drive(
+                problem,
+                method_for(options.solver),
+                limits,
+                warm(indices) if warm else None,
+                threads,
+                options.callback,
+            )
+        except Unbounded as unbounded:
+            raise _no_solution(unbounded, indices, options.names) from None
+    if not options.compact:
+        return outcome
+    precision = sparse.coo_array(outcome.certificate.precision)
+    return outcome._replace(
+        certificate=outcome.certificate._replace(precision=precision, dual=np.empty((0, 0)))
+    )
+
+
+def _no_solution(unbounded: Unbounded, indices: Indices, names: Names) -> NoSolutionError:
+    culprits = ", ".join(variable(names, int(index)) for index in indices[unbounded.variables])
+    if unbounded.indefinite:
+        return NoSolutionError(
+            "There is no solution: the covariance is too indefinite, and no positive definite "
+            f"matrix lies within the penalty of it (most involved: {culprits}). Raise alpha, "
+            "penalise the diagonal, or repair the matrix."
+        )
+    return NoSolutionError(
+        "There is no solution: the covariance is singular, and the penalty (alpha) is zero or too "
+        f"small to make up for that (most involved: {culprits}). Use a larger alpha on these "
+        "pairs or a trace penalty, add samples, or remove variables that the others determine."
+    )
+
+
+def _combine(
+    source: Source, penalty: Penalty, sets: list[Indices], outcomes: list[Outcome], tol: float
+) -> Estimate:
+    variances = source.diagonal + penalty.diagonal
+    certificates = [outcome.certificate for outcome in outcomes]
+    objective = math.fsum(certificate.objective for certificate in certificates)
+    log_det = math.fsum(certificate.log_det for certificate in certificates)
+    gap = math.fsum(certificate.gap for certificate in certificates)
+    if sum(map(len, sets)) < source.size:
+        # A variable without a link has K_ii = 1 / W_ii, which is exact but for rounding.
+        outside = variances - source.diagonal > penalty.diagonal
+        variances[outside] = np.nextafter(variances[outside], 0.0)
+        logs = np.delete(np.log(variances), np.concatenate([np.empty(0, int), *sets]))
+        objective, log_det = objective + len(logs) + logs.sum(), log_det - logs.sum()
+        gap += EPSILON * (len(logs) + np.abs(logs).sum())
+    first = outcomes[0] if outcomes else None
+    history = (
+        [Record(0, 0.0, float(objective), float(gap), math.nan)] if first is None else first.history
+    )
+    if first is not None and objective != first.certificate.objective:
+        rest = float(objective - first.certificate.objective)
+        rest_gap = float(gap - first.certificate.gap) if gap < math.inf else math.inf
+        history = [r._replace(objective=r.objective + rest, gap=r.gap + rest_gap) for r in history]
+    return Estimate(
+        pieces=[Piece(s, c.precision, c.dual) for s, c in zip(sets, certificates, strict=True)],
+        variances=variances,
+        objective=float(objective),
+        gap=float(gap),
+        log_det=float(log_det),
+        converged=bool(gap <= tol),
+        n_iter=max((outcome.n_iter for outcome in outcomes), default=0),
+        solver=first.solver if first else CLOSED_FORM,
+        history=history,
+    )

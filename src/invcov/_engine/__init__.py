@@ -1,1 +1,0 @@
-"""From a covariance and a penalty to a certified estimate, one connected component at a time."""

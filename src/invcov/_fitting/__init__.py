@@ -1,0 +1,1 @@
+"""The jobs that users call, and the results that they get back."""

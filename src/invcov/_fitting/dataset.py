@@ -1,0 +1,85 @@
+"""The data of a fit, whether it came as samples or as a covariance matrix."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from invcov._base.arguments import flag, whole_number
+from invcov._base.errors import InputError
+from invcov._base.names import default_names, names_of
+from invcov._base.types import Json
+from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
+from invcov._fitting.checks import check_covariance
+from invcov._kernels.threads import blas_threads
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dataset:
+    """The covariance to fit, with the samples behind it if there are any."""
+
+    covariance: Covariance
+    samples: Samples | None
+    names: list[str]
+    n_samples: int | None
+    notices: list[str]
+    warnings: list[str]
+    settings: dict[str, Json]
+
+
+# The options of `fit` that say how samples become a covariance.
+SAMPLE_OPTIONS = ("standardize", "shrink_variances", "correlation", "missing")
+
+
+def dataset_for(
+    data: ArrayLike, *, covariance: bool, n_samples: int | None, **options: Any
+) -> Dataset:
+    """`options` are the SAMPLE_OPTIONS."""
+    if not covariance:
+        if n_samples is not None:
+            raise InputError("n_samples (--n-samples) goes with covariance=True (--covariance).")
+        return dataset_of_samples(data, **options)
+    kind = options["correlation"]
+    if options["shrink_variances"] or kind != "pearson":
+        option = "shrink_variances" if options["shrink_variances"] else f"correlation={kind!r}"
+        raise InputError(f"{option} needs the samples, not their covariance matrix.")
+    return dataset_of_matrix(data, n_samples, options["standardize"])
+
+
+def dataset_of_samples(data: Any, **options: Any) -> Dataset:
+    """`options` are those of `prepare`."""
+    with blas_threads(1):  # More would still be spinning when the solver's threads start.
+        samples = prepare(data, **options)
+    return Dataset(
+        covariance=samples.covariance(),
+        samples=samples,
+        names=samples.names,
+        n_samples=samples.n_samples,
+        notices=samples.notices,
+        warnings=samples.warnings,
+        settings={name: np.asarray(value).item() for name, value in options.items()},
+    )
+
+
+def dataset_of_matrix(data: Any, n_samples: int | None, standardize: bool) -> Dataset:
+    names = names_of(data)
+    matrix = check_covariance(data, names)
+    if names is not None and len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"The name {twice!r} is used twice. Give each variable its own.")
+    if flag(standardize, "standardize") and (matrix.diagonal() != 1).any():
+        scale = matrix.diagonal() ** -0.5
+        matrix = matrix * np.outer(scale, scale)
+        np.fill_diagonal(matrix, 1.0)
+    covariance = DenseCovariance(matrix)
+    covariance.may_be_indefinite = False  # The user's own matrix is solved as it is, or refused.
+    return Dataset(
+        covariance=covariance,
+        samples=None,
+        names=names or default_names(len(matrix)),
+        n_samples=None if n_samples is None else whole_number(n_samples, "n_samples"),
+        notices=list(getattr(data, "attrs", {}).get("notices", [])),
+        warnings=[],
+        settings={"standardize": bool(standardize), "covariance": True},
+    )

@@ -1,0 +1,94 @@
+"""`fit`: from samples to a network."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from invcov._base.pickles import public
+from invcov._base.types import Correlation, Matrix, Missing, Seed
+from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_for
+from invcov._fitting.network import Network
+from invcov._fitting.pipeline import issue_warnings, run
+from invcov._fitting.planning import plan_for
+from invcov._selection.plan import Plan
+from invcov._selection.rules import Select
+from invcov._solvers.methods import Solver
+
+
+@public
+def fit(
+    data: ArrayLike,
+    alpha: Matrix | None = None,
+    *,
+    select: Select = "ebic",
+    alphas: Iterable[float] | None = None,
+    weights: Matrix | None = None,
+    trace: float | Literal["auto"] = 0.0,
+    penalize_diagonal: bool = False,
+    adaptive: bool = False,
+    refit: bool = False,
+    standardize: bool = True,
+    shrink_variances: bool = False,
+    correlation: Correlation = "pearson",
+    missing: Missing = "pairwise",
+    covariance: bool = False,
+    n_samples: int | None = None,
+    solver: Solver = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    progress: bool = False,
+) -> Network:
+    """Estimate which variables depend on each other directly.
+
+    It minimises −log det K + ⟨S, K⟩ + Σ R_ij |K_ij|, where S is the correlation of the data and
+    R_ij = alpha * weights_ij. With thousands of variables S is never formed whole.
+
+    Args:
+        data: An array or data frame with samples in rows, and NaN for missing values.
+        alpha: The penalty, or all of R as a symmetric matrix. None chooses it by `select`.
+        select: "ebic", "bic", "aic", "cv", "stars", or an `EBIC`, `CV` or `StARS` object.
+        alphas: The penalties to choose from, in place of the rule's own grid.
+        weights: A symmetric matrix of factors on alpha: 0 leaves a pair unpenalised, and inf
+            forces a zero. A data frame is matched to the data by its column names.
+        trace: A penalty on the trace of K, or "auto" to choose it by held-out likelihood.
+        penalize_diagonal: Put alpha on the diagonal of R too.
+        adaptive: At each alpha, fit again with less penalty on the first fit's strong edges.
+        refit: Return the maximum-likelihood estimate on the graph that was found.
+        standardize: False fits the covariance, in the data's units, in place of the correlation.
+        shrink_variances: With `standardize=False`, shrink the variances towards one another as
+            far as their noise warrants. It is for variables in the same units.
+        correlation: "pearson", "spearman", "kendall", "nonparanormal" or "polychoric".
+        missing: "pairwise" uses each pair's shared rows, "drop" only complete rows, and
+            "error" refuses missing values.
+        covariance: `data` is a covariance or correlation matrix.
+        n_samples: The samples behind that matrix; an information criterion needs it.
+        solver: As for `solve`.
+        tol: The duality gap to reach.
+        max_iter: The most iterations of each solve.
+        n_jobs: The most threads, or joblib workers, to use; by default as many as BLAS may use.
+            It does not change the answer.
+        random_state: Seeds folds and subsamples. The seed is recorded in the result's settings.
+        progress: Show a progress bar on a terminal.
+
+    Raises:
+        InputError: The data or an argument cannot be used, or a component exceeds the memory.
+        NoSolutionError: The objective has no minimum.
+
+    Warns:
+        DataWarning: The data or the choice of alpha needs a look. It is also in `notices`.
+        ConvergenceWarning: A gap is above `tol`.
+    """
+    result = run(*check_arguments(dict(locals())))
+    issue_warnings(result, stacklevel=2)
+    return result.network
+
+
+def check_arguments(arguments: dict[str, Any]) -> tuple[Dataset, Plan]:
+    """From every argument of `fit`, by name."""
+    of_the_data = ("data", "covariance", "n_samples", *SAMPLE_OPTIONS)
+    dataset = dataset_for(**{name: arguments[name] for name in of_the_data})
+    others = {name: value for name, value in arguments.items() if name not in of_the_data}
+    return dataset, plan_for(dataset, **others)

@@ -1,0 +1,1 @@
+"""Close to the machine: compiling, vectors, atomics, LAPACK and threads."""

@@ -1,0 +1,117 @@
+"""Cholesky factors and inverses, in place and without the GIL.
+
+Solvers keep a symmetric matrix in its lower triangle, which halves their memory traffic.
+SciPy's Python wrappers hold the GIL, so its LAPACK is called through its exported pointers.
+"""
+
+import ctypes
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_lapack
+
+from invcov._base.types import Floats
+from invcov._kernels.jit import lean_kernel
+from invcov._kernels.simd import LANES, address_of, transpose_tile
+from invcov._kernels.threads import map_rows
+
+# LAPACK reads columns where NumPy writes rows, so its names for the triangles are swapped.
+_OUR_LOWER, _OUR_UPPER = b"U", b"L"
+_SMALL = 48  # Up to this size, calling LAPACK costs more than the arithmetic.
+
+
+def _routine(name: str) -> Any:
+    capsule = cython_lapack.__pyx_capi__[name]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    signature = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    address = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
+    return ctypes.CFUNCTYPE(None, ctypes.c_char_p, *[ctypes.c_void_p] * 4)(address)
+
+
+_POTRF, _POTRI = _routine("dpotrf"), _routine("dpotri")
+
+
+def _lapack(routine: Any, triangle: bytes, matrix: Floats) -> bool:
+    assert matrix.dtype == np.float64
+    assert matrix.flags.carray
+    # On a little-endian processor, 64-bit integers serve LAPACK builds of either width.
+    size, info = ctypes.byref(ctypes.c_int64(len(matrix))), ctypes.c_int64(0)
+    routine(triangle, size, ctypes.c_void_p(address_of(matrix)), size, ctypes.byref(info))
+    return info.value == 0
+
+
+def _factor(matrix: Floats, triangle: bytes) -> float:
+    if not _lapack(_POTRF, triangle, matrix):
+        return -math.inf
+    value = 2 * float(np.log(matrix.diagonal()).sum())
+    return value if math.isfinite(value) else -math.inf
+
+
+def factor(matrix: Floats) -> float:
+    """Overwrite the lower triangle with its Cholesky factor. Returns log det, or −∞ on failure."""
+    return _factor(matrix, _OUR_LOWER)
+
+
+def invert_factor(matrix: Floats) -> None:
+    """Overwrite what `factor` left with the lower triangle of the inverse."""
+    _lapack(_POTRI, _OUR_LOWER, matrix)
+
+
+def log_det(matrix: Floats) -> float:
+    """log det of the lower triangle, or −∞ unless positive definite. Overwrites the upper one."""
+    if len(matrix) <= _SMALL:
+        return _small_log_det(matrix, np.empty(len(matrix)))
+    diagonal = matrix.diagonal().copy()
+    mirror(matrix)
+    value = _factor(matrix, _OUR_UPPER)
+    matrix.ravel()[:: len(matrix) + 1] = diagonal
+    return value
+
+
+def inverse(matrix: Floats) -> Floats | None:
+    """The full inverse of the lower triangle, or None unless positive definite."""
+    result = np.array(matrix, dtype=np.float64, order="C")
+    if factor(result) == -math.inf:
+        return None
+    invert_factor(result)
+    return mirror(result)
+
+
+def mirror(matrix: Floats, threads: int = 1) -> Floats:
+    """Copy the lower triangle onto the upper one."""
+    map_rows(partial(_mirror_rows, matrix), len(matrix), threads, triangle=True)
+    return matrix
+
+
+@lean_kernel
+def _small_log_det(matrix: Floats, reciprocals: Floats) -> float:
+    """Cholesky, with row i of the factor in the free end of row p − 1 − i."""
+    size, total = len(matrix), 0.0
+    for i in range(size):
+        row, pivot = matrix[size - 1 - i, size - i :], matrix[i, i]
+        for j in range(i):
+            earlier, value = matrix[size - 1 - j, size - j :], matrix[i, j]
+            for k in range(j):
+                value -= row[k] * earlier[k]
+            row[j] = value * reciprocals[j]
+            pivot -= row[j] * row[j]
+        if not 0 < pivot < math.inf:
+            return -math.inf
+        total += math.log(pivot)
+        reciprocals[i] = 1 / math.sqrt(pivot)
+    return total
+
+
+@lean_kernel
+def _mirror_rows(matrix: Floats, start: int, stop: int) -> None:
+    size = len(matrix)
+    for top in range(start, stop, LANES):
+        tiled = top if top + LANES <= size else 0
+        for left in range(0, tiled, LANES):
+            transpose_tile(matrix, top * size + left, size, matrix, left * size + top, size)
+        for j in range(tiled, min(top + LANES, size)):
+            for i in range(max(top, j + 1), min(top + LANES, size)):
+                matrix[j, i] = matrix[i, j]

@@ -1,0 +1,259 @@
+"""Vectors of 16 numbers for Numba kernels.
+
+Working sets hold a few dozen variables. At that length an auto-vectorised loop spends most of its
+time in its scalar ends, so the kernels pad their arrays and spell the vectors out. These are
+LLVM's generic vectors, which it maps to whatever the processor has. Offsets count elements from
+the start of a C-contiguous array and are not checked.
+"""
+
+import ctypes
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from invcov._base.types import Floats
+
+LANES = 16
+_FLAGS = ("contract", "reassoc", "nsz")
+_INT = ir.IntType(32)
+
+
+def aligned_arrays(
+    shapes: Sequence[tuple[int, ...]], dtype: type, allocate: Any = np.empty
+) -> list[Floats]:
+    """Arrays of whole vectors that start on cache lines, so that no vector straddles two."""
+    item = np.dtype(dtype).itemsize
+    memory = allocate(sum(map(math.prod, shapes)) * item + 64, np.uint8)
+    offset, arrays = -address_of(memory) % 64, []
+    for shape in shapes:
+        arrays.append(np.ndarray(shape, dtype, memory, offset))
+        offset += arrays[-1].nbytes
+    return arrays
+
+
+def address_of(array: Any) -> int:
+    """Of a writable contiguous array; several times quicker than `array.ctypes.data`."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    @type_callable(symbol)
+    def infer(context: Any) -> Any:
+        return lambda left, right: left if isinstance(left, _Vector) and left == right else None
+
+    @lower_builtin(symbol, _Vector, _Vector)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=_FLAGS)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.iadd, "fadd")
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    element = builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+    return builder.bitcast(element, context.get_value_type(_Vector(kind.dtype)).as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=4)
+
+    return _Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
+
+    return types.void(array, types.intp, _Vector(array.dtype)), emit
+
+
+@intrinsic
+def splat(typing: Any, like: Any, number: Any) -> Any:
+    """The number in every lane, in the precision of the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        value = context.cast(builder, args[1], number, like.dtype)
+        return _shuffle(builder, builder.insert_element(empty, value, _INT(0)), empty, [0] * LANES)
+
+    return _Vector(like.dtype)(like, number), emit
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = args[0]
+        for half in (8, 4, 2, 1):
+            upper = _shuffle(builder, sums, sums, [half + lane % half for lane in range(LANES)])
+            sums = builder.fadd(sums, upper)
+        first = builder.extract_element(sums, _INT(0))
+        return context.cast(builder, first, vector.dtype, types.float64)
+
+    return types.float64(vector), emit
+
+
+@intrinsic
+def where_above(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then if left > right else otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
+
+    return left(left, left, left, left), emit
+
+
+@intrinsic
+def magnitude(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        name = f"llvm.fabs.v{LANES}f{vector.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def lanes_above(typing: Any, left: Any, right: Any) -> Any:
+    """An integer with one bit set for each lane where `left > right`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(left, left), emit
+
+
+@intrinsic
+def first_lane(typing: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def count_lanes(typing: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def pick(typing: Any, array: Any, offset: Any, indices: Any, start: Any) -> Any:
+    """The vector `array[offset + indices[start : start + LANES]]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        base = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        table = builder.gep(context.make_array(indices)(context, builder, args[2]).data, [args[3]])
+        vector = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        for lane in range(LANES):
+            index = builder.load(builder.gep(table, [_INT(lane)]))
+            value = builder.load(builder.gep(base, [index]))
+            vector = builder.insert_element(vector, value, _INT(lane))
+        return vector
+
+    return _Vector(array.dtype)(array, types.intp, indices, types.intp), emit
+
+
+@intrinsic
+def transpose_tile(
+    typing: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, target_stride: Any
+) -> Any:
+    """Copy a square of LANES rows and columns, transposed."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def row_address(kind: Any, array: Any, first: Any, step: Any, *, row: int) -> Any:
+            offset = builder.add(first, builder.mul(step, step.type(row)))
+            return _address(context, builder, kind, array, offset)
+
+        rows = [builder.load(row_address(source, *args[:3], row=r), align=4) for r in range(LANES)]
+        # Interleaving row r with row r + 8, four times over, is a transpose.
+        half = LANES // 2
+        low = [lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
+        for _ in range(4):
+            rows = [
+                _shuffle(builder, rows[r], rows[r + half], [lane + shift for lane in low])
+                for r in range(half)
+                for shift in (0, half)
+            ]
+        for r, row in enumerate(rows):
+            builder.store(row, row_address(target, *args[3:], row=r), align=4)
+
+    index = types.intp
+    return types.void(source, index, index, target, index, index), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start to bring a cache line closer. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        byte = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, array, *args), byte)
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.void(array, types.intp), emit
+
+
+def _has_compress(context: Any, dtype: Any) -> bool:
+    return dtype == types.float32 and "+avx512f" in context.codegen().magic_tuple()[2]
+
+
+@intrinsic
+def can_compress(typing: Any, like: Any) -> Any:
+    """Whether this processor has `compress` for vectors from the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, _has_compress(context, like.dtype))
+
+    return types.boolean(like), emit
+
+
+@intrinsic
+def compress(typing: Any, vector: Any, bits: Any) -> Any:
+    """The lanes whose bit is set, followed by any others. Call it only if `can_compress`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _has_compress(context, vector.dtype):
+            return args[0]
+        flags = ir.VectorType(ir.IntType(1), LANES)
+        mask = builder.bitcast(builder.trunc(args[1], ir.IntType(LANES)), flags)
+        kind = ir.FunctionType(args[0].type, [args[0].type, args[0].type, flags])
+        name = "llvm.x86.avx512.mask.compress.v16f32"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [args[0], args[0], mask])
+
+    return vector(vector, types.int64), emit

@@ -1,0 +1,59 @@
+"""NumPy's npy and npz files."""
+
+import io
+import math
+import tokenize
+import zipfile
+
+import numpy as np
+
+from invcov._reading.grid import Grid
+from invcov._reading.limits import check_cells
+from invcov._reading.messages import ReadError, listing
+from invcov._reading.options import Options
+
+
+def read_npy(data: bytes) -> Grid:
+    try:
+        _check_header(io.BytesIO(data))
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except ReadError:
+        raise
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError) as error:
+        raise ReadError(f"The npy data is damaged or cut short ({error}).") from None
+    names = array.dtype.names
+    if names:
+        array = np.column_stack([array[name] for name in names])
+    values = array.astype(np.float64, copy=False)
+    return Grid(
+        list(names) if names else None,
+        values,
+        np.zeros(values.shape, bool),
+        np.arange(1, len(values) + 1),
+    )
+
+
+def read_npz(archive: zipfile.ZipFile, options: Options) -> Grid:
+    names = [name.removesuffix(".npy") for name in archive.namelist()]
+    wanted = names[0] if options.sheet is None and len(names) == 1 else options.sheet
+    if wanted not in names:
+        raise ReadError(f"The file holds the arrays {listing(names)}.", "Choose one with --sheet.")
+    return read_npy(archive.read(f"{wanted}.npy"))
+
+
+def _check_header(stream: io.BytesIO) -> None:
+    if np.lib.format.read_magic(stream) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+    if dtype.hasobject:
+        raise ReadError(
+            "The array holds Python objects, and loading those can run code.",
+            "Save it again as array.astype(float).",
+        )
+    fields = [dtype[name] for name in dtype.names] if dtype.names else [dtype]
+    if any(field.kind not in "biuf" for field in fields):
+        raise ReadError(f"The array holds {dtype}, not real numbers.")
+    if len(shape) != (1 if dtype.names else 2) or 0 in shape:
+        raise ReadError(f"The array has shape {shape}, but a table has rows and columns.")
+    check_cells(shape[0], len(fields) * math.prod(shape[1:]))

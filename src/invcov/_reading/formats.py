@@ -1,0 +1,60 @@
+"""The reader for a file, chosen by its content, so that pipes and wrong suffixes work too."""
+
+import io
+import zipfile
+import zlib
+
+from invcov._reading.arrays import read_npy, read_npz
+from invcov._reading.delimited import read_delimited
+from invcov._reading.grid import Grid
+from invcov._reading.limits import check_bytes
+from invcov._reading.messages import ReadError
+from invcov._reading.options import Options
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def read_grid(data: bytes, options: Options, notices: list[str]) -> Grid:
+    if data.startswith(b"PK\x03\x04"):
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                return _read_archive(archive, data, options, notices)
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise ReadError(f"The workbook or archive is damaged or cut short ({error}).") from None
+    if data.startswith(_OLD_EXCEL):
+        from invcov._reading.workbook import read_workbook
+
+        return read_workbook(data, options, notices)
+    if options.sheet is not None:
+        raise ReadError("This file has no sheets.", "Leave out --sheet.")
+    if data.startswith(b"\x93NUMPY"):
+        _refuse_layout_options(options)
+        return read_npy(data)
+    # PAR1 is also a gene, with which a header may start.
+    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):
+        from invcov._reading.parquet import read_parquet
+
+        _refuse_layout_options(options)
+        return read_parquet(data, options)
+    return read_delimited(data, options, notices)
+
+
+def _read_archive(
+    archive: zipfile.ZipFile, data: bytes, options: Options, notices: list[str]
+) -> Grid:
+    check_bytes(sum(member.file_size for member in archive.infolist()))
+    names = archive.namelist()
+    if all(name.endswith(".npy") for name in names):
+        _refuse_layout_options(options)
+        return read_npz(archive, options)
+    if "content.xml" not in names and not any(name.startswith("xl/") for name in names):
+        raise ReadError("This is a zip archive, not a table.", "Unpack it first.")
+    from invcov._reading.workbook import check_sheet_sizes, read_workbook
+
+    check_sheet_sizes(archive)
+    return read_workbook(data, options, notices)
+
+
+def _refuse_layout_options(options: Options) -> None:
+    if options.skip_rows:
+        raise ReadError("--skip-rows applies only to text files and workbooks.")

@@ -1,0 +1,46 @@
+"""What every reader returns: the cells under the header, before they are given a meaning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invcov._reading.messages import quote
+
+
+@dataclass(frozen=True)
+class Grid:
+    names: list[str] | None  # None without a header; "" for a column that has no name
+    values: NDArray[np.float64]  # NaN where a cell is missing or holds text
+    is_text: NDArray[np.bool_]
+    row_numbers: NDArray[np.intp]  # as a spreadsheet counts them
+    written: Callable[[int], list[str] | None] = lambda column: None  # a column's text, if kept
+    n_index_columns: int = 0  # leading columns that the format itself marks as labels
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def cells(self, column: int) -> list[str]:
+        """One column as text."""
+        return self.written(column) or [spell(value) for value in self.values[:, column].tolist()]
+
+    def filled_columns(self) -> list[int]:
+        """The columns that have a name or a value."""
+        return [
+            column
+            for column in range(self.values.shape[1])
+            if self.name(column)
+            or not np.isnan(self.values[:, column]).all()
+            or self.is_text[:, column].any()
+        ]
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell is in the file, as the start of a sentence."""
+        name = f" ({quote(self.name(column))})" if self.name(column) else ""
+        return f"Row {self.row_numbers[row]}, column {column + 1}{name}"
+
+
+def spell(value: float) -> str:
+    """The shortest text that reads back as this value."""
+    return "" if value != value else repr(value).removesuffix(".0")

@@ -1,0 +1,47 @@
+"""What the caller has said about a file."""
+
+from dataclasses import dataclass
+
+from invcov._base.errors import InputError
+
+DELIMITER_NAMES = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "whitespace": " ",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_table`. None means that the file decides."""
+
+    transpose: bool = False
+    columns: tuple[str, ...] | None = None
+    exclude: tuple[str, ...] = ()
+    header: bool | None = None
+    row_labels: bool | None = None
+    skip_rows: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    na_values: tuple[str, ...] = ()
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value in (("header", self.header), ("row_labels", self.row_labels)):
+            if value is not None and not isinstance(value, bool):
+                raise InputError(f"{flag} must be True, False or None, not {value!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.skip_rows is not None and not (
+            hasattr(self.skip_rows, "__index__") and self.skip_rows >= 0
+        ):
+            raise InputError(f"--skip-rows must be a count of rows, not {self.skip_rows!r}.")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InputError(
+                "--delimiter must be one character, or comma, semicolon, tab or space, "
+                f"not {self.delimiter!r}."
+            )

@@ -1,0 +1,54 @@
+"""The chosen cells as numbers, or the reason why they are not."""
+
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invcov._reading.cells import are_quantities, is_number
+from invcov._reading.messages import ReadError, quote
+from invcov._reading.variables import Selection
+
+
+def checked_values(
+    selection: Selection, na_values: tuple[str, ...] = (), *, allow_infinite: bool = False
+) -> NDArray[np.float64]:
+    """The data with samples in rows, and NaN for missing values."""
+    is_text = selection.pick(selection.grid.is_text)
+    if is_text.any():
+        raise _text_error(selection, is_text)
+    values = selection.pick(selection.grid.values)
+    for code in na_values:
+        # A code such as -999 is missing however it is spelled, and in binary files too.
+        with suppress(ValueError):
+            values = np.where(values == float(code), np.nan, values)
+    if not allow_infinite and (infinite := np.isinf(values)).any():
+        place, cell = selection.locate(infinite)
+        raise ReadError(
+            f"{place} is infinite ({quote(cell)}).",
+            f"Correct it, or pass --na-values={cell} to read it as missing.",
+        )
+    return values
+
+
+def _text_error(selection: Selection, is_text: NDArray[np.bool_]) -> ReadError:
+    place, cell = selection.locate(is_text)
+    if is_number(cell):
+        return ReadError(
+            f"{place} holds {quote(cell)}, and the file does not settle whether its marks are "
+            "decimal marks or thousands separators.",
+            "Pass --decimal . or --decimal , to give the decimal mark, which must be the same "
+            "in every cell.",
+        )
+    cause = f"{place} holds {quote(cell)}, which is not a number."
+    if are_quantities([cell]):
+        return ReadError(
+            cause, "Save plain numbers without units or signs, or pass --exclude or --na-values."
+        )
+    if is_text.shape[1] > 1 and is_text[0].all():
+        return ReadError(cause, "If the header has two rows, remove one or pass --skip-rows.")
+    return ReadError(
+        cause,
+        f"Correct it, pass --na-values {quote(cell)} if it marks a missing value, "
+        "or leave the variable out with --exclude.",
+    )

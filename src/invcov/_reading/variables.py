@@ -1,0 +1,196 @@
+"""Which cells of a grid are modelled, and what the variables and samples are called."""
+
+import difflib
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invcov._base.names import default_names
+from invcov._reading.cells import are_quantities
+from invcov._reading.grid import Grid
+from invcov._reading.labels import label_columns, looks_like_numbering
+from invcov._reading.messages import ReadError, counted, listing, quote
+from invcov._reading.options import Options
+
+_SUMMARY = re.compile(r"(?i)(?:grand )?totals?|sum|mean|average")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rows and columns of a grid that hold the data."""
+
+    grid: Grid
+    rows: list[int]
+    columns: list[int]
+    names: list[str]  # of the variables
+    labels: list[tuple[str, list[str]]]  # each set of sample labels, with its heading
+    transposed: bool = False
+
+    def pick(self, array: NDArray) -> NDArray:
+        """This part of an array shaped like the grid, with samples in rows."""
+        for axis, kept in enumerate((self.rows, self.columns)):
+            if kept == list(range(kept[0], kept[0] + len(kept))):
+                array = array[(slice(None),) * axis + (slice(kept[0], kept[-1] + 1),)]
+            else:
+                array = array[(slice(None),) * axis + (kept,)]
+        return array.T if self.transposed else array
+
+    def locate(self, faulty: NDArray[np.bool_]) -> tuple[str, str]:
+        """The place in the file and the text of the first marked cell."""
+        marks = faulty.T if self.transposed else faulty
+        i, j = np.unravel_index(marks.argmax(), marks.shape)
+        row, column = self.rows[i], self.columns[j]
+        return self.grid.place(row, column), self.grid.cells(column)[row]
+
+
+def select_variables(grid: Grid, options: Options, notices: list[str]) -> Selection:
+    filled = grid.filled_columns()
+    if not filled:
+        raise ReadError("Every cell is missing.")
+    labels = label_columns(grid, filled, options)
+    rows = _rows_without_summary(grid, labels, notices)
+    select = _variables_in_rows if options.transpose else _variables_in_columns
+    selection = select(grid, rows, filled, labels, options, notices)
+    if not (selection.rows and selection.columns):
+        raise ReadError(
+            "No numeric variables are left to read.",
+            "Check --delimiter, --skip-rows, --columns and --exclude.",
+        )
+    check_names(selection)
+    return selection
+
+
+def _variables_in_columns(
+    grid: Grid,
+    rows: list[int],
+    filled: list[int],
+    labels: list[int],
+    options: Options,
+    notices: list[str],
+) -> Selection:
+    labels = [j for j in labels if grid.name(j) not in (options.columns or ())]
+    data = sorted(set(filled) - set(labels))
+    names = [grid.name(j) for j in data] if grid.names else default_names(len(data))
+    chosen = _choose(names, [grid.name(j) for j in labels], options)
+    _report_labels(grid, labels, options, notices)
+    numbering = [
+        names[k] for k in chosen if looks_like_numbering(names[k], grid.values[:, data[k]])
+    ]
+    if numbering and options.columns is None and options.row_labels is not False:
+        notices.append(
+            f"Kept {counted('column', numbering)}, which may only number the samples. "
+            "If so, pass --exclude."
+        )
+    sample_labels = [(grid.name(j), grid.cells(j)[: len(rows)]) for j in labels]
+    return Selection(
+        grid, rows, [data[k] for k in chosen], [names[k] for k in chosen], sample_labels
+    )
+
+
+def _variables_in_rows(
+    grid: Grid,
+    rows: list[int],
+    filled: list[int],
+    labels: list[int],
+    options: Options,
+    notices: list[str],
+) -> Selection:
+    dropped = {*labels, *(j for j in filled if grid.name(j) in options.exclude)}
+    data = [j for j in filled if j not in dropped]
+    naming = [j for j in labels if grid.name(j) not in options.exclude][:1]
+    names = grid.cells(naming[0])[: len(rows)] if naming else default_names(len(rows))
+    chosen = _choose(names, grid.names or [], options)
+    _report_labels(grid, [j for j in labels if j not in naming], options, notices)
+    if options.columns is None and data:
+        textual = _text_rows(grid, data)
+        if aside := [names[i] for i in chosen if i in textual]:
+            notices.append(f"Set aside the text in {counted('row', aside)}; it is not modelled.")
+            chosen = [i for i in chosen if i not in textual]
+    sample_labels = [("", [grid.name(j) for j in data])] if grid.names else []
+    return Selection(grid, chosen, data, [names[i] for i in chosen], sample_labels, transposed=True)
+
+
+def _text_rows(grid: Grid, data: list[int]) -> set[int]:
+    """Rows without a number, such as one that gives each sample's class."""
+    candidates = np.flatnonzero(grid.is_text[:, data].any(axis=1))
+    bare = [i for i in candidates.tolist() if np.isnan(grid.values[i, data]).all()]
+    columns = [grid.cells(j) for j in data[:10]] if bare else []
+    return {i for i in bare if not are_quantities([column[i] for column in columns])}
+
+
+def _rows_without_summary(grid: Grid, labels: list[int], notices: list[str]) -> list[int]:
+    end = len(grid.values)
+    cells = grid.cells(labels[0]) if labels else []
+    while cells and end > 2 and _SUMMARY.fullmatch(cells[end - 1].rstrip(":")):
+        # A label that recurs, or stands among others of its kind, is a category and no footer.
+        if cells.count(cells[end - 1]) > 1 or not _summarises(grid.values[:end]):
+            break
+        end -= 1
+        notices.append(f"Set aside row {grid.row_numbers[end]} ({quote(cells[end])}), a summary.")
+    return list(range(end))
+
+
+def _summarises(values: NDArray[np.float64]) -> bool:
+    """Whether the last row is mostly the sum or the mean of the others, to within rounding."""
+    known = np.isfinite(values)
+    above, last = np.where(known[:-1], values[:-1], 0), values[-1]
+    total = above.sum(axis=0)
+    mean = total / np.maximum(known[:-1].sum(axis=0), 1)
+    slack = 0.05 * above.std(axis=0)
+    close = (np.abs(last - total) <= slack) | (np.abs(last - mean) <= slack)
+    return 2 * int(close[known[-1]].sum()) >= int(known[-1].sum())
+
+
+def _report_labels(grid: Grid, labels: list[int], options: Options, notices: list[str]) -> None:
+    shown = [grid.name(j) or j + 1 for j in labels if grid.name(j) not in options.exclude]
+    if shown:
+        numeric = options.row_labels is None and not grid.is_text[:, labels[0]].any()
+        notices.append(
+            f"Set aside {counted('column', shown)} as row labels, which are not modelled."
+            + (" Pass --no-row-labels if the first holds data." if numeric else "")
+        )
+
+
+def _choose(names: list[str], others: list[str], options: Options) -> list[int]:
+    """Positions of the wanted variables. `others` may be excluded, but are no variables."""
+    positions: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        positions.setdefault(name, []).append(position)
+    _check_known("--columns", options.columns or (), names)
+    _check_known("--exclude", options.exclude, names + others)
+    chosen = list(range(len(names)))
+    if options.columns is not None:
+        chosen = [k for name in dict.fromkeys(options.columns) for k in positions[name]]
+    excluded = set(options.exclude)
+    return [k for k in chosen if names[k] not in excluded]
+
+
+def _check_known(flag: str, wanted: tuple[str, ...], names: list[str]) -> None:
+    known = set(names)
+    if unknown := [name for name in wanted if name not in known]:
+        close = difflib.get_close_matches(unknown[0], names, n=1)
+        hint = f"Did you mean {quote(close[0])}?" if close else f"It has {listing(names)}."
+        raise ReadError(f"{flag} names {listing(unknown)}, which the table does not have.", hint)
+
+
+def check_names(selection: Selection) -> None:
+    """Every variable needs a name of its own."""
+    if selection.transposed:
+        noun, places = "row", selection.grid.row_numbers[selection.rows].tolist()
+    else:
+        noun, places = "column", [column + 1 for column in selection.columns]
+    seen: dict[str, int] = {}
+    for name, place in zip(selection.names, places, strict=True):
+        if not name:
+            raise ReadError(
+                f"{noun.capitalize()} {place} has values but no name.",
+                "Name it, or choose variables with --columns. Pass --row-labels if the header is "
+                "one cell short, or --skip-rows if it is a title.",
+            )
+        if seen.setdefault(name, place) != place:
+            raise ReadError(
+                f"The name {quote(name)} is a duplicate: {noun}s {seen[name]} and {place} have it.",
+                "Rename one, or leave both out with --exclude.",
+            )

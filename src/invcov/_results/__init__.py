@@ -1,0 +1,1 @@
+"""Results as plain data, which saving and the report can read."""

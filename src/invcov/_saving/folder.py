@@ -1,0 +1,83 @@
+"""Saving a Network as a result folder, and loading it again."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+from invcov._base.errors import InputError
+from invcov._results.network import NetworkData
+from invcov._saving import destination as files
+from invcov._saving.edges_csv import write_edges
+from invcov._saving.graphml import write_graphml
+from invcov._saving.matrices import matrices_of, read_matrix, write_matrix
+from invcov._saving.summary import FORMAT_VERSION, entry, network_fields, summary
+
+
+def save(network: NetworkData, dir: str | os.PathLike[str]) -> None:
+    """See `Network.save`."""
+    from invcov._report.page import render
+
+    with files.staged(dir) as folder:
+        content = json.dumps(summary(network), indent=2, allow_nan=False)
+        (folder / files.SUMMARY).write_bytes(content.encode() + b"\n")
+        for name, matrix in matrices_of(network).items():
+            write_matrix(matrix, folder / name)
+        write_edges(network, folder / files.EDGES)
+        write_graphml(network, folder / files.GRAPHML)
+        (folder / files.REPORT).write_bytes(render(network).encode(errors="backslashreplace"))
+
+
+def read_fields(dir: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments of the network that was saved here."""
+    folder = Path(os.path.expanduser(dir))
+    content = _read_summary(folder)
+    with _reading(folder / files.SUMMARY):
+        fields = network_fields(content)
+        checksums = entry(content, "checksums", dict)
+        stored = {"precision": files.PRECISION}
+        if fields["alpha"] is None:
+            stored["alpha"] = files.PENALTY
+        if files.STABILITY in checksums:
+            stored["stability"] = files.STABILITY
+        expected = {name: entry(checksums, name, str) for name in stored.values()}
+    for field, name in stored.items():
+        with _reading(folder / name):
+            fields[field] = read_matrix(folder / name, len(fields["names"]), expected[name])
+    return fields
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    if not os.path.isdir(folder):
+        problem = "it is a file; give its folder" if os.path.exists(folder) else "it does not exist"
+        raise InputError(f"Cannot load {folder}: {problem}.")
+    with _reading(folder / files.SUMMARY):
+        content = json.loads((folder / files.SUMMARY).read_bytes())
+        if not isinstance(content, dict):
+            raise ValueError("it is not a JSON object")
+        version = entry(content, "format_version", int)
+        if version < 1:
+            raise ValueError(f"there is no format_version {version}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"Cannot load {folder}: it has format_version {version}, and this invcov reads up to "
+            f"version {FORMAT_VERSION}. Upgrade invcov to read it."
+        )
+    return content
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Turn whatever a parser raises into an error that names the file."""
+    start = f"Cannot load {path.parent}: {path.name}"
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{start} is missing, so this is not a complete result folder.") from None
+    except OSError as error:
+        raise InputError(f"{start} cannot be read ({error.strerror or error}).") from error
+    except (ValueError, TypeError, OverflowError, RecursionError, SyntaxError, TokenError) as error:
+        raise InputError(f"{start} is damaged ({error}).") from error

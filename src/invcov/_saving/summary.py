@@ -1,0 +1,103 @@
+"""summary.json: everything in a Network but its matrices, as strict JSON."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invcov._results.links import links_of
+from invcov._results.network import NetworkData
+from invcov._saving.matrices import checksum, matrices_of
+from invcov._version import __version__
+
+FORMAT_VERSION = 1
+_TABLES = ("selection", "history")
+
+
+def summary(network: NetworkData) -> dict[str, Any]:
+    """What summary.json holds. Non-finite numbers become the strings "inf", "-inf" and "nan"."""
+    tables = {name: getattr(network, name) for name in _TABLES}
+    return _plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "package_version": __version__,
+            "n_variables": len(network.names),
+            "n_samples": network.n_samples,
+            "n_edges": links_of(network.precision).size,
+            "alpha": None if np.ndim(network.alpha) else float(network.alpha),
+            "trace": network.trace,
+            "objective": network.objective,
+            "gap": network.gap,
+            "converged": bool(network.converged),
+            "seed": network.settings.get("seed"),
+            "settings": network.settings,
+            "notices": network.notices,
+            "names": network.names,
+            **{name: table.to_dict("records") for name, table in tables.items()},
+            "column_types": {
+                name: table.dtypes.astype(str).to_dict() for name, table in tables.items()
+            },
+            "checksums": {name: checksum(matrix) for name, matrix in matrices_of(network).items()},
+        }
+    )
+
+
+def network_fields(content: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `summary`, as arguments of Network. Raises ValueError on damage."""
+    types = entry(content, "column_types", dict)
+    return {
+        "names": _strings(content, "names"),
+        "notices": _strings(content, "notices"),
+        "n_samples": entry(content, "n_samples", int, float, type(None)),
+        "converged": entry(content, "converged", bool),
+        "settings": entry(content, "settings", dict),
+        "alpha": None if content.get("alpha", 0) is None else _number(content, "alpha"),
+        **{key: _number(content, key) for key in ("trace", "objective", "gap")},
+        **{key: _table(entry(content, key, list), entry(types, key, dict)) for key in _TABLES},
+    }
+
+
+def entry(content: dict[str, Any], key: str, *kinds: type) -> Any:
+    """A value that must be present and of one of the given types."""
+    if key not in content:
+        raise ValueError(f"{key!r} is missing")
+    if type(content[key]) not in kinds:
+        raise ValueError(f"{key!r} has the wrong type")
+    return content[key]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value
+
+
+def _number(content: dict[str, Any], key: str) -> float:
+    if content.get(key) in ("inf", "-inf", "nan"):
+        return float(content[key])
+    return float(entry(content, key, int, float))
+
+
+def _strings(content: dict[str, Any], key: str) -> list[str]:
+    items = entry(content, key, list)
+    if not all(isinstance(item, str) for item in items):
+        raise ValueError(f"{key!r} must hold only text")
+    return items
+
+
+def _table(rows: list[Any], types: dict[str, str]) -> pd.DataFrame:
+    if not all(isinstance(row, dict) and row.keys() == types.keys() for row in rows):
+        raise ValueError("the rows of a table do not match 'column_types'")
+    return pd.DataFrame(
+        {
+            name: pd.Series([row[name] for row in rows], dtype=object).astype(kind)
+            for name, kind in types.items()
+        }
+    )

@@ -1,0 +1,122 @@
+"""Threads, memory, Ctrl-C and the compiled code's cache."""
+
+import os
+import subprocess
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import invcov
+from invcov._kernels import threads
+from invcov._solvers.block import sweep
+from tests.judge import assert_certified, chain, correlation, normal
+
+COV = correlation(chain(150, 640) + normal(150, 1, seed=1))
+two_cores = pytest.mark.skipif(threads.thread_budget(None) < 2, reason="needs two cores")
+
+
+@pytest.fixture
+def sweeping_threads(monkeypatch):
+    seen, original = set(), sweep._take_columns
+
+    def spy(*arguments):
+        seen.add(threading.get_ident())
+        original(*arguments)
+
+    monkeypatch.setattr(sweep, "_take_columns", spy)
+    monkeypatch.setattr(sweep, "_REST", 0.0)
+    monkeypatch.setattr(sweep._Contention, "alone_until", 0.0)
+    return seen
+
+
+@two_cores
+@pytest.mark.parametrize("alpha", [0.02, 0.3])
+def test_threads_share_a_sweep_without_changing_a_bit(sweeping_threads, alpha):
+    alone = invcov.solve(COV, alpha, n_jobs=1)
+    assert len(sweeping_threads) == 1
+    for _ in range(3):
+        np.testing.assert_array_equal(invcov.solve(COV, alpha, n_jobs=2).precision, alone.precision)
+    assert len(sweeping_threads) > 1
+
+
+def test_threadpoolctl_limits_are_respected(sweeping_threads):
+    with threadpool_limits(1):
+        invcov.solve(COV, 0.3, n_jobs=2)
+    assert sweeping_threads == {threading.get_ident()}
+
+
+def test_blas_limits_are_restored_after_overlapping_solves():
+    invcov.solve(COV, 0.5)
+    before = threadpool_info()
+    invcov.solve_path(COV[:200, :200], np.geomspace(0.8, 0.3, 14))
+    with ThreadPoolExecutor(3) as pool:
+        solutions = list(pool.map(lambda alpha: invcov.solve(COV, alpha), [0.3, 0.4, 0.5] * 2))
+    assert_certified(solutions[-1], COV, 0.5)
+    assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-10])
+def test_peak_memory(tol):
+    invcov.solve(COV, 0.1, tol=tol)
+    tracemalloc.start()
+    invcov.solve(COV, 0.1, tol=tol, n_jobs=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6.6 * COV.nbytes
+
+
+@two_cores
+def test_ctrl_c_stops_the_other_threads():
+    started, stopped = threading.Event(), []
+
+    def work(_):
+        if threading.current_thread() is threading.main_thread():
+            assert started.wait(60)
+            raise KeyboardInterrupt
+        started.set()
+        assert threads._interruption.get().wait(60)
+        with pytest.raises(threads.Interrupted):
+            invcov.solve(COV, 0.3)
+        stopped.append(True)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.map_threads(work, range(2), 2)
+    assert stopped == [True]
+
+
+def run_python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+
+
+TINY = "import invcov; assert invcov.solve([[1, .5], [.5, 1]], .1).converged"
+
+
+def test_compiling_is_announced_once_and_cached(tmp_path):
+    assert run_python(TINY, NUMBA_CACHE_DIR=str(tmp_path)).stderr.count("compiling") == 1
+    assert run_python(TINY, NUMBA_CACHE_DIR=str(tmp_path)).stderr == ""
+
+
+def test_works_where_no_cache_can_be_written():
+    refuse = (
+        "from numba.core import caching\n"
+        "def refuse(self): raise PermissionError\n"
+        "caching._CacheLocator.ensure_cache_path = refuse\n"
+    )
+    assert "compiling" in run_python(refuse + TINY).stderr
+
+
+def test_works_on_a_processor_without_vector_extensions(tmp_path):
+    code = (
+        "import invcov, numpy as np\n"
+        "cov = np.corrcoef(np.random.default_rng(0).normal(size=(210, 800)))\n"
+        "assert invcov.solve(cov, 0.01, solver='block', tol=1e-4).n_iter < 10\n"
+    )
+    run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))

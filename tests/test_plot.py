@@ -1,0 +1,130 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from invcov import InputError, plot
+from invcov._report.style import NEGATIVE, POSITIVE
+from tests import networks
+from tests.networks import AWKWARD_NAMES, PRECISION, chain, make, selected
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def curve(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label).get_xydata().tolist()
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize(
+    "network",
+    [make(np.eye(1)), make(np.eye(3)), chain(8, names=AWKWARD_NAMES), networks.complete()],
+)
+def test_every_plot_draws_on_the_given_axes(name, network, ax):
+    figures = pyplot.get_fignums()
+    assert getattr(plot, name)(network, ax=ax) is ax
+    ax.figure.draw_without_rendering()  # "$x^$" would fail here if it were read as a formula.
+    assert pyplot.get_fignums() == figures
+
+
+def test_without_axes_a_figure_is_made():
+    figure = plot.network(make()).figure
+    assert figure is pyplot.gcf()
+    pyplot.close(figure)
+
+
+def test_network_shows_sign_by_colour_and_strength_by_width(ax):
+    lines = plot.network(make(), ax=ax).collections[0]
+    assert [to_hex(colour) for colour in lines.get_colors()] == [POSITIVE, NEGATIVE, POSITIVE]
+    assert (np.diff(lines.get_linewidths()) > 0).all()
+    assert [text.get_text() for text in ax.texts] == list("abcde")
+    assert not ax.get_title("right")
+
+
+def test_a_cut_network_says_so(ax):
+    plot.network(chain(30), ax=ax, max_variables=10, labels=False)
+    assert ax.get_title("right") == "Showing the strongest 9 of 29 edges, on 10 of 30 variables"
+    assert not ax.texts
+
+
+def test_matrix_cells_match_their_labels(ax):
+    shuffle = [0, 2, 4, 1, 3]
+    plot.matrix(make(PRECISION[np.ix_(shuffle, shuffle)], names=list("acebd")), ax=ax)
+    assert [text.get_text() for text in ax.get_yticklabels()] == list("abcde")
+    cells = ax.images[0].get_array()
+    assert cells.diagonal(1).tolist() == [0.5, 0.125, -0.25, 0]
+    assert ax.images[0].to_rgba(cells)[0, 4].tolist() == pytest.approx([1, 1, 1, 1])
+
+
+def test_selection_marks_the_choice_the_threshold_and_failures(ax):
+    plot.selection(selected("stars", threshold=0.05), ax=ax)
+    assert curve(ax, "Chosen: 0.1") == [[0.1, 0.01]]
+    assert curve(ax, "Threshold 0.05")[0][1] == 0.05
+    assert curve(ax, "Not converged")[0][0] == 0.05
+
+
+def test_cross_validation_has_an_error_band(ax):
+    plot.selection(selected("cv", networks.selection(score_se=0.5)), ax=ax)
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.53)
+    assert ax.get_ylabel() == "Held-out log-likelihood"
+
+
+def test_each_trace_ratio_has_its_own_curve(ax):
+    plot.selection(networks.with_trace_groups(), ax=ax)
+    assert curve(ax, "trace = 0 × alpha")[0] == [0.4, 0.06]
+    assert curve(ax, "trace = 0.5 × alpha")[0] == [0.4, 0.03]
+
+
+def test_path_of_a_network_counts_edges(ax):
+    assert plot.path(selected("bic"), ax=ax).lines[0].get_ydata().tolist() == [0, 1, 3, 6]
+
+
+@pytest.mark.parametrize("least", [0.0, 0.1])
+def test_path_of_solutions_follows_the_strongest_partial_correlations(ax, least):
+    solutions = [
+        SimpleNamespace(alpha=0.5, precision=np.eye(5)),
+        SimpleNamespace(alpha=least, precision=PRECISION),
+    ]
+    lines = plot.path(solutions, ax=ax, max_edges=2).collections[0].get_segments()
+    assert np.array(lines).tolist() == [[[least, -0.25], [0.5, 0]], [[least, 0.5], [0.5, 0]]]
+    assert ax.get_title("right") == "Showing the strongest 2 of 3 edges"
+
+
+def test_path_of_one_solution_without_edges(ax):
+    plot.path([SimpleNamespace(alpha=0.5, precision=np.eye(2))], ax=ax)
+    ax.figure.draw_without_rendering()
+    assert not ax.collections[0].get_segments()
+
+
+def test_convergence_of_a_solution_keeps_infinite_and_zero_gaps(ax):
+    records = list(networks.history().itertuples(index=False))
+    plot.convergence(SimpleNamespace(history=records), ax=ax)
+    assert ax.lines[0].get_xydata().tolist() == [[2, 0.5], [4, 1e-3]]
+    assert curve(ax, "No bound yet")[0][0] == 1
+    assert curve(ax, "Gap of zero")[0][0] == 5
+
+
+@pytest.mark.parametrize("gap", [0.0, np.inf])
+def test_convergence_without_a_drawable_gap(ax, gap):
+    plot.convergence(make(history=networks.history().assign(gap=gap)), ax=ax)
+    ax.figure.draw_without_rendering()
+    assert ax.lines[1].get_xdata().tolist() == [1, 2, 4, 5]
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_the_wrong_kind_of_result_is_refused(name):
+    with pytest.raises(InputError, match=f"plot.{name} needs"):
+        getattr(plot, name)(np.eye(2))
+
+
+def test_bad_options_are_refused():
+    with pytest.raises(InputError, match="max_edges"):
+        plot.network(make(), max_edges=0)
+    with pytest.raises(InputError, match="a number for each alpha"):
+        plot.path([SimpleNamespace(alpha=np.eye(2), precision=np.eye(2))])
