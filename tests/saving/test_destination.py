@@ -144,3 +144,23 @@ def test_stopping_at_any_rename_is_safe(tmp_path, monkeypatch, step):
         assert_same(invcov.load(killed), complete())
     make().save(killed)
     assert_same(invcov.load(killed), make())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="reads POSIX modes")
+@pytest.mark.parametrize("exists", [False, True])
+def test_results_get_the_permissions_of_any_new_file(tmp_path, exists):
+    def mode(path):
+        return path.stat().st_mode & 0o777
+
+    folder, before = tmp_path / "result", os.umask(0o027)
+    try:
+        if exists:
+            folder.mkdir()
+        with staged(folder) as new:
+            (new / "edges.csv").write_text("source,target\n")
+            # Windows takes a file's permissions from the folders that it is created in.
+            assert mode(new) == mode(new.parent) == 0o750
+    finally:
+        os.umask(before)
+    assert mode(folder) == 0o750
+    assert {mode(path) for path in folder.iterdir()} == {0o640}

@@ -3,22 +3,19 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from invcov._base.errors import DataWarning, InputError
+from invcov._base.errors import DataWarning
+from invcov._cli.cluster import on_cluster  # noqa: F401
 
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write the result and report.html to this folder."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for scripts.")]
-
-_CONNECT_SECONDS = 10
 
 
 def check_out(out: Path | None) -> None:
@@ -52,22 +49,3 @@ def run_job(
         return
     print(network)
     print(f"Saved in {out}: open report.html." if out else "Add --out DIR to save the result.")
-
-
-@contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    if address is None:
-        yield
-        return
-    import joblib
-
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install invcov with its 'dask' extra.") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield

@@ -8,32 +8,29 @@ import hashlib
 import json
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from invcov._base.errors import InputError
-
-SUMMARY = "summary.json"
-PRECISION = "precision.mtx"
-EDGES = "edges.csv"
-GRAPHML = "network.graphml"
-REPORT = "report.html"
-PENALTY = "penalty-matrix.npy"
-STABILITY = "edge-stability.mtx"
-MANIFEST = ".invcov-manifest.json"
-SAMPLES = "samples.csv"
-TRUE_EDGES = "true-edges.csv"
-TRUE_PRECISION = "true-precision.mtx"
-COVARIANCE = "covariance.csv"
-
-# The manifest, then the other files. They enter a folder in this order and leave it in reverse.
-# Wherever a process is killed, the manifest then covers every file present, and a summary is
-# present only with all of its data.
-Layout = tuple[str, ...]
-RESULT: Layout = (MANIFEST, PRECISION, PENALTY, STABILITY, EDGES, GRAPHML, REPORT, SUMMARY)
-SIMULATION: Layout = (".invcov-simulation.json", TRUE_PRECISION, TRUE_EDGES, COVARIANCE, SAMPLES)
+from invcov._saving.layouts import (  # noqa: F401
+    COVARIANCE,
+    EDGES,
+    GRAPHML,
+    MANIFEST,
+    PENALTY,
+    PRECISION,
+    REPORT,
+    RESULT,
+    SAMPLES,
+    SIMULATION,
+    STABILITY,
+    SUMMARY,
+    TRUE_EDGES,
+    TRUE_PRECISION,
+    Layout,
+)
 
 
 def check_destination(dir: str | os.PathLike[str], files: Layout = RESULT) -> None:
@@ -70,7 +67,9 @@ def staged(dir: str | os.PathLike[str], files: Layout = RESULT) -> Iterator[Path
 @contextmanager
 def _workspace(folder: Path) -> Iterator[tuple[Path, Path]]:
     """Places for the new and the old files on the file system of `folder`, for atomic renames."""
-    work = Path(tempfile.mkdtemp(prefix=".invcov-saving-", dir=_nearest_existing(folder)))
+    # Not mkdtemp: on Windows its folder is private, and files keep that when they move out.
+    work = _nearest_existing(folder) / f".invcov-saving-{uuid.uuid4().hex[:12]}"
+    work.mkdir()
     new, old = work / "new", work / "old"
     try:
         new.mkdir()

@@ -1,0 +1,21 @@
+"""The names of the files in each kind of saved folder."""
+
+SUMMARY = "summary.json"
+PRECISION = "precision.mtx"
+EDGES = "edges.csv"
+GRAPHML = "network.graphml"
+REPORT = "report.html"
+PENALTY = "penalty-matrix.npy"
+STABILITY = "edge-stability.mtx"
+MANIFEST = ".invcov-manifest.json"
+SAMPLES = "samples.csv"
+TRUE_EDGES = "true-edges.csv"
+TRUE_PRECISION = "true-precision.mtx"
+COVARIANCE = "covariance.csv"
+
+# The manifest, then the other files. They enter a folder in this order and leave it in reverse.
+# Wherever a process is killed, the manifest then covers every file present, and a summary is
+# present only with all of its data.
+Layout = tuple[str, ...]
+RESULT: Layout = (MANIFEST, PRECISION, PENALTY, STABILITY, EDGES, GRAPHML, REPORT, SUMMARY)
+SIMULATION: Layout = (".invcov-simulation.json", TRUE_PRECISION, TRUE_EDGES, COVARIANCE, SAMPLES)
