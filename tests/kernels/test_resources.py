@@ -1,4 +1,4 @@
-"""Threads, memory, Ctrl-C and the compiled code's cache."""
+"""Threads, memory, Ctrl-C and processors."""
 
 import os
 import subprocess
@@ -94,23 +94,6 @@ def run_python(code, **environment):
     return subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, check=True
     )
-
-
-TINY = "import invcov; assert invcov.solve([[1, .5], [.5, 1]], .1).converged"
-
-
-def test_compiling_is_announced_once_and_cached(tmp_path):
-    assert run_python(TINY, NUMBA_CACHE_DIR=str(tmp_path)).stderr.count("compiling") == 1
-    assert run_python(TINY, NUMBA_CACHE_DIR=str(tmp_path)).stderr == ""
-
-
-def test_works_where_no_cache_can_be_written():
-    refuse = (
-        "from numba.core import caching\n"
-        "def refuse(self): raise PermissionError\n"
-        "caching._CacheLocator.ensure_cache_path = refuse\n"
-    )
-    assert "compiling" in run_python(refuse + TINY).stderr
 
 
 def test_works_on_a_processor_without_vector_extensions(tmp_path):

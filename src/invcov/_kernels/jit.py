@@ -2,11 +2,14 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+
+from invcov._base.errors import InputError
+from invcov._kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,10 +46,18 @@ def subroutine(function: Function) -> Function:
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Numba found no folder it can write to.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    if compiled is function:
+        return cast(Function, _refuse_uncompiled)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def _refuse_uncompiled(*arguments: Any, **keywords: Any) -> NoReturn:
+    raise InputError(
+        "invcov cannot run while NUMBA_DISABLE_JIT is set: its loops use vector instructions "
+        "that exist only in compiled code. Unset that variable."
+    )
 
 
 class _CompileNotice(event.Listener):
