@@ -11,8 +11,8 @@ import numpy as np
 
 from invcov._kernels.linalg import factor, invert_factor, mirror
 from invcov._solvers import sice
-from invcov._solvers.driver import Step, Steps
 from invcov._solvers.block.feasibility import find_definite_start
+from invcov._solvers.driver import Step, Steps
 from invcov._solvers.problem import Problem, Start
 
 _ARMIJO = 1e-4

@@ -56,6 +56,24 @@ def test_masks_and_none_are_missing():
         assert_array_equal(prepare(data).values, expected)
 
 
+@pytest.mark.parametrize("kind", [sparse.csr_array, sparse.coo_matrix])
+def test_what_a_sparse_matrix_leaves_out_is_zero(kind):
+    counts = np.random.default_rng(0).poisson(0.5, (20, 3))
+    assert_array_equal(prepare(kind(counts)).values, counts)
+
+
+def test_polars_frames_keep_names_gaps_and_order():
+    polars = pytest.importorskip("polars")
+    answers = polars.Series(
+        ["low", "high", None, "low", "high"], dtype=polars.Enum(["low", "high"])
+    )
+    frame = polars.DataFrame({"a": OTHER, "b": answers, "c": [True, None, False, False, True]})
+    for data in (frame, frame.lazy()):
+        samples = prepare(data)
+        assert samples.names == ["a", "b", "c"]
+        assert_array_equal(samples.values[:, 1:].T, [[0, 1, NAN, 0, 1], [1, NAN, 0, 0, 1]])
+
+
 def test_other_frames_keep_their_names():
     assert prepare(pa.table({"a": OTHER, "b": OTHER[::-1]})).names == ["a", "b"]
 
@@ -91,7 +109,7 @@ def test_the_input_is_neither_changed_nor_shared(kind):
         (beside([1, 2, NAN, NAN, NAN]), r"'fine' and 'odd' \(observed together in only 2 rows"),
         (np.ones((3, 20)), "'V8' and 12 more are constant"),
         (pd.DataFrame(np.eye(3), columns=[1, "1", "b"]), "Duplicate column names: '1'"),
-        (sparse.eye_array(3), "sparse"),
+        (sparse.coo_array((10**6, 10**6)), "sparse matrix .* more than is free"),
         (np.arange(5), "2 dimensions"),
         (np.ones((2, 2, 2)), "2 dimensions"),
         ("data.csv", "this str has 0"),

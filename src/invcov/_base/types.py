@@ -13,6 +13,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Correlation: TypeAlias = Literal["pearson", "spearman", "kendall", "nonparanormal", "polychoric"]
 Missing: TypeAlias = Literal["pairwise", "drop", "error"]
+Transform: TypeAlias = Literal["clr", "log", "difference"]
+Unusable: TypeAlias = Literal["error", "drop"]
 
 
 class Sparse(Protocol):

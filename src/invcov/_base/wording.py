@@ -23,3 +23,12 @@ def named(names: list[str], chosen: ArrayLike) -> str:
 def counted(count: int, noun: str) -> str:
     """For example "1 row" or "2 rows"."""
     return f"{count} {noun}" + ("" if count == 1 else "s")
+
+
+def nearest(name: str, names: Sequence[str]) -> str:
+    """A sentence that helps with a name that is not among these."""
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, names, n=1)
+    quoted = [repr(other) for other in names[:SHOWN]]
+    return f"Did you mean {close[0]!r}?" if close else f"It has {listing(quoted, len(names))}."

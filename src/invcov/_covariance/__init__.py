@@ -2,6 +2,7 @@
 
 from invcov._covariance.base import Covariance, DenseCovariance
 from invcov._covariance.definite import repair
-from invcov._covariance.samples import Samples, prepare
+from invcov._covariance.preparation import prepare
+from invcov._covariance.samples import Samples
 
 __all__ = ["Covariance", "DenseCovariance", "Samples", "prepare", "repair"]

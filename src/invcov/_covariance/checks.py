@@ -1,5 +1,7 @@
 """Whether a table can give every correlation."""
 
+from itertools import compress
+
 import numpy as np
 
 from invcov._base.errors import InputError
@@ -8,28 +10,10 @@ from invcov._base.wording import SHOWN, counted, listing, named
 from invcov._covariance.base import batches
 from invcov._covariance.pearson import measure
 from invcov._covariance.ranks import level_codes, level_counts
+from invcov._covariance.unusable import GO_ON, is_constant
 
 # Two points always lie on a line, so they would give ±1 whatever the truth.
 _FEWEST_SHARED = 3
-
-
-def require_observed(values: Floats, names: list[str]) -> None:
-    """Refuse columns that hold nothing."""
-    empty = np.isnan(values).all(axis=0)
-    if empty.any():
-        raise InputError(f"Every value is missing in {named(names, empty)}. Remove such columns.")
-
-
-def require_varying(values: Floats, names: list[str], rows_dropped: bool) -> None:
-    """Refuse constant columns."""
-    constant = np.fmin.reduce(values, axis=0) == np.fmax.reduce(values, axis=0)
-    if constant.any():
-        where = " in the complete rows" if rows_dropped else ""
-        other_way = ', or use missing="pairwise"' if rows_dropped else ""
-        raise InputError(
-            f"The values of {named(names, constant)} are constant{where}, so they have no "
-            f"correlation. Remove such columns{other_way}."
-        )
 
 
 def require_representable(values: Floats, names: list[str], standardize: bool) -> None:
@@ -37,7 +21,7 @@ def require_representable(values: Floats, names: list[str], standardize: bool) -
     with np.errstate(over="ignore"):
         span = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
     limit = 1e300 if standardize else 1e150
-    extreme = (span > limit) | (span < 1 / limit)
+    extreme = (span > limit) | ((span > 0) & (span < 1 / limit))
     if extreme.any():
         raise InputError(
             f"The values of {named(names, extreme)} are too large or too small to compute with. "
@@ -47,9 +31,9 @@ def require_representable(values: Floats, names: list[str], standardize: bool) -
 
 def require_overlap(values: Floats, names: list[str]) -> None:
     """Refuse pairs that share too few rows, or rows in which one of them is constant."""
-    series = np.ascontiguousarray(values.T)
-    pairs = _pairs_without_correlation(series)
-    if not len(pairs):
+    varies = ~is_constant(values)
+    series, names = np.ascontiguousarray(values.T[varies]), list(compress(names, varies))
+    if not varies.any() or not len(pairs := _pairs_without_correlation(series)):
         return
     described = []
     for i, j in pairs[:SHOWN]:
@@ -63,7 +47,7 @@ def require_overlap(values: Floats, names: list[str]) -> None:
         described.append(f"{names[i]!r} and {names[j]!r} ({reason})")
     raise InputError(
         f"No correlation can be computed for {listing(described, len(pairs))}. "
-        "Remove one column of each pair, or add rows that hold both."
+        f"Remove one column of each pair, or go on without their edge by {GO_ON}."
     )
 
 

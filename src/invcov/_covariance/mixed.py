@@ -6,9 +6,9 @@ from invcov._base.types import Floats, Indices, Mask
 from invcov._base.wording import named
 from invcov._covariance.base import PairByPair, over_pairs
 from invcov._covariance.pearson import pearson
-from invcov._covariance.polychoric import polychoric
+from invcov._covariance.polychoric import polychoric, thresholds
 from invcov._covariance.polyserial import polyserial
-from invcov._covariance.ranks import level_codes
+from invcov._covariance.ranks import level_codes, level_counts
 
 _MOST_LEVELS = 7
 _MOST_DECLARED_LEVELS = 20
@@ -24,6 +24,20 @@ def find_ordinal(series: Floats, ordered: Mask) -> Mask:
     return np.where(
         ordered, levels <= _MOST_DECLARED_LEVELS, (levels <= _MOST_LEVELS) & (whole | repeating)
     )
+
+
+def precision_of(series: Floats, ordinal: Mask) -> Floats:
+    """The share of each latent variable's variance that its answers reveal; 1 if it is measured.
+
+    Near 0, a polychoric correlation from n rows has the variance 1 / (n · share₁ · share₂).
+    """
+    codes = level_codes(series[ordinal])
+    counts = level_counts(codes, int(codes.max(initial=0)) + 1)
+    steps = np.diff(np.exp(-(thresholds(counts) ** 2) / 2), axis=1) / np.sqrt(2 * np.pi)
+    shares = np.maximum(counts, 1) / counts.sum(axis=1, keepdims=True)
+    precision = np.ones(len(series))
+    precision[ordinal] = (steps**2 / shares).sum(axis=1)
+    return np.where(precision > 0, precision, 1.0)  # A constant has no correlation to doubt.
 
 
 def ordinal_notice(names: list[str], ordinal: Mask) -> str:

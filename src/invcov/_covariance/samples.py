@@ -1,27 +1,21 @@
 """Checked samples, and the covariance of any subset of their rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from functools import cached_property
 
 import numpy as np
 
-from invcov._base.arguments import flag, one_of
 from invcov._base.errors import InputError
-from invcov._base.types import Correlation, Floats, Indices, Mask, Missing
-from invcov._base.wording import counted, named
-from invcov._covariance import checks
+from invcov._base.types import Correlation, Floats, Indices, Mask, Transform
 from invcov._covariance.base import Covariance, Selector, as_indices
-from invcov._covariance.held_out import PseudoValues, second_moments, training_scaling
-from invcov._covariance.pearson import pearson
+from invcov._covariance.held_out import PseudoValues, second_moments
+from invcov._covariance.pearson import measure, pearson
 from invcov._covariance.ranks import normal_scores
+from invcov._covariance.regression import residuals
 from invcov._covariance.shrinkage import shrunk_deviations
-from invcov._covariance.table import as_table
-
-_COVARIANCE_WARNING = (
-    "The data is square and symmetric, like a covariance or correlation matrix, but its rows "
-    "were taken as samples. If it is such a matrix, use --covariance --n-samples N, or "
-    "fit(..., covariance=True, n_samples=N)."
-)
+from invcov._covariance.table import Table
+from invcov._covariance.thin import Support, mended
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +23,25 @@ class Samples:
     """The rows that are used, and how to correlate them.
 
     Attributes:
-        values: Rows by variables, with NaN for missing.
+        values: Rows by variables as they are correlated: transformed, and with the covariates
+            regressed out. NaN is missing.
         names: The name of each variable.
         kept_rows: Where each row of `values` was in the input.
         n_given_rows: How many rows the input had.
-        n_samples: The n of information criteria.
+        n_samples: The n of information criteria, net of `lost_freedom`.
         notices: What was done with the data, in plain sentences.
         warnings: What is probably a mistake.
         correlation: The kind of correlation.
         standardize: False for a covariance in the data's units.
         shrink_variances: That covariance has its variances shrunk towards one another.
         ordinal: The variables that a polychoric correlation takes as ordinal.
+        given: These variables as they came, in every row of the input.
+        transform: What was done to them, if anything.
+        pseudocount: What was added before a logarithm.
+        covariates: The names of what was regressed out.
+        design: The intercept and the covariates, with a row for each row of `values`.
+        lost_freedom: The degrees of freedom that the covariates cost.
+        scored: `values` come from the normal scores of ranks, and not from the data's units.
     """
 
     values: Floats
@@ -53,15 +55,52 @@ class Samples:
     standardize: bool
     shrink_variances: bool
     ordinal: Mask
+    given: Table
+    transform: Transform | None = None
+    pseudocount: float = 0.0
+    covariates: Sequence[str] = ()
+    design: Floats | None = None
+    lost_freedom: int = 0
+    scored: bool = False
 
     def covariance(self, rows: Selector | None = None) -> Covariance:
-        """The matrix of these rows of `values`, or of all.
+        """The matrix of these rows of `values`, or of all. Rows may repeat.
 
         A correlation that the rows leave undefined is 0, and a variable that is constant in
         them keeps the variance it has in all rows.
         """
         chosen = self._rows(slice(None) if rows is None else rows)
-        series = np.ascontiguousarray(self.values[chosen].T)
+        covariance = self._as_observed(chosen)
+        return covariance if self.support is None else mended(covariance, self.support, chosen)
+
+    def adjusted(self, rows: Selector) -> Floats:
+        """These rows of `values`, as if the covariates had been regressed out of them alone.
+
+        Regressing again undoes the regression on all rows, so no other row leaves a trace.
+        """
+        chosen = self._rows(rows)
+        if self.design is None:
+            return self.values[chosen]
+        return residuals(self.values[chosen], self.design[chosen])
+
+    @cached_property
+    def support(self) -> Support | None:
+        """What each correlation rests on, if some rest on much less than `n_samples`."""
+        if len(self.names) < 3:  # n is that of the only pair.
+            return None
+        observed = ~np.isnan(self.values.T)
+        precision: Floats = np.ones(len(self.names))
+        if self.ordinal.any():
+            from invcov._covariance.mixed import precision_of
+
+            precision = precision_of(self.values.T, self.ordinal)
+        elif observed.all():
+            return None
+        support = Support(observed.astype(np.float32), precision, self.n_samples)
+        return support if support.thin_counts().any() else None
+
+    def _as_observed(self, chosen: Indices) -> Covariance:
+        series = np.ascontiguousarray(self.adjusted(chosen).T)
         # The estimators are imported here so that only the one in use loads Numba or SciPy.
         if self.correlation == "spearman":
             from invcov._covariance.spearman import Spearman
@@ -79,9 +118,12 @@ class Samples:
             return pearson(normal_scores(series))
         if self.standardize:
             return pearson(series)
-        deviations = training_scaling(self.values.T, chosen).deviation
+        deviations = measure(series).deviation
+        flat = deviations == 0
+        deviations[flat] = measure(self.values.T[flat]).deviation
         if self.shrink_variances:
-            deviations = shrunk_deviations(deviations, (~np.isnan(series)).sum(axis=1))
+            counts, varies = (~np.isnan(series)).sum(axis=1) - self.lost_freedom, deviations > 0
+            deviations[varies] = shrunk_deviations(deviations[varies], counts[varies])
         return pearson(series, deviations)
 
     def held_out(self, train: Selector, test: Selector) -> Covariance:
@@ -94,8 +136,10 @@ class Samples:
         if self.correlation in ("spearman", "kendall") or self.ordinal.any():
             pooled = np.concatenate([train, test])
             share = len(test) / len(pooled)
-            return PseudoValues(self.covariance(pooled), self.covariance(train), share)
-        series = self.values.T
+            return PseudoValues(self._as_observed(pooled), self._as_observed(train), share)
+        series = (
+            self.values if self.design is None else residuals(self.values, self.design, train)
+        ).T
         if self.correlation == "nonparanormal":
             series = normal_scores(series)
         return second_moments(series, train, test, self.standardize)
@@ -105,108 +149,3 @@ class Samples:
         if not len(rows):
             raise InputError("A fold or subsample has no rows. Use fewer or larger ones.")
         return rows
-
-
-def prepare(
-    data: Any,
-    *,
-    correlation: Correlation = "pearson",
-    missing: Missing = "pairwise",
-    standardize: bool = True,
-    shrink_variances: bool = False,
-) -> Samples:
-    """Check an array or data frame with samples in rows, and apply the rule for missing values."""
-    _check_options(correlation, missing, standardize)
-    if flag(shrink_variances, "shrink_variances") and standardize:
-        raise InputError(
-            "A correlation has no variances to shrink: shrink_variances goes with "
-            "standardize=False (--no-standardize)."
-        )
-    table = as_table(data)
-    names = table.names
-    checks.require_observed(table.values, names)
-    gaps = np.isnan(table.values)
-    kept_rows = _rows_to_keep(gaps, names, missing)
-    dropped = len(gaps) - len(kept_rows)
-    values = table.values[kept_rows] if dropped else table.values
-    checks.require_varying(values, names, rows_dropped=missing == "drop" and dropped > 0)
-    checks.require_representable(values, names, standardize)
-
-    n_samples = len(values)
-    pairwise = bool(gaps[kept_rows].any())
-    if pairwise:
-        checks.require_overlap(values, names)
-        n_samples = _mean_pair_count(gaps)
-    notices = _inherited_notices(data)
-    if gaps.any():
-        notices.append(_missing_notice(gaps, dropped, pairwise, n_samples))
-    ordinal = np.zeros(len(names), dtype=bool)
-    if correlation == "polychoric":
-        from invcov._covariance.mixed import find_ordinal, ordinal_notice
-
-        ordinal = find_ordinal(values.T, table.ordered)
-        notices.append(ordinal_notice(names, ordinal))
-    return Samples(
-        values=values,
-        names=names,
-        kept_rows=kept_rows,
-        n_given_rows=len(gaps),
-        n_samples=n_samples,
-        notices=notices,
-        warnings=[_COVARIANCE_WARNING] if checks.looks_like_covariance(values) else [],
-        correlation=correlation,
-        standardize=bool(standardize),
-        shrink_variances=bool(shrink_variances),
-        ordinal=ordinal,
-    )
-
-
-def _check_options(correlation: object, missing: object, standardize: object) -> None:
-    one_of(correlation, "correlation", get_args(Correlation))
-    one_of(missing, "missing", get_args(Missing))
-    flag(standardize, "standardize")
-    if not standardize and correlation != "pearson":
-        raise InputError(
-            f"A {correlation} correlation has no units, so standardize=False does not apply. "
-            'Leave standardize on, or use correlation="pearson".'
-        )
-
-
-def _rows_to_keep(gaps: Mask, names: list[str], missing: str) -> Indices:
-    if missing == "error" and gaps.any():
-        raise InputError(
-            f"The data has {counted(int(gaps.sum()), 'missing value')}, in "
-            f'{named(names, gaps.any(axis=0))}. Fill them in, or use missing="pairwise" or "drop".'
-        )
-    kept = np.flatnonzero(~(gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1)))
-    if len(kept) < 2 and missing == "drop":
-        raise InputError(
-            f"Dropping incomplete rows leaves {len(kept)} of {len(gaps)}, and 2 are needed. "
-            f'Use missing="pairwise", or remove columns with many gaps; '
-            f"{names[gaps.sum(axis=0).argmax()]!r} has the most."
-        )
-    return kept
-
-
-def _mean_pair_count(gaps: Mask) -> int:
-    # A row that holds k values counts for k(k - 1) ordered pairs.
-    p = gaps.shape[1]
-    held = p - gaps.sum(axis=1, dtype=np.float64)
-    return round(float(held @ (held - 1)) / (p * (p - 1)))
-
-
-def _inherited_notices(data: Any) -> list[str]:
-    attributes = getattr(data, "attrs", None)
-    return list(attributes.get("notices", [])) if isinstance(attributes, dict) else []
-
-
-def _missing_notice(gaps: Mask, dropped: int, pairwise: bool, n_samples: int) -> str:
-    count = int(gaps.sum())
-    found = f"{count} of {gaps.size} values {'is' if count == 1 else 'are'} missing."
-    if not pairwise:
-        return f"{found} Dropping {counted(dropped, 'incomplete row')} leaves n = {n_samples}."
-    empty = f" Dropped {counted(dropped, 'empty row')}." if dropped else ""
-    return (
-        f"{found}{empty} Each pair of columns uses the rows that hold both; "
-        f"n = {n_samples} is the mean number of such rows."
-    )

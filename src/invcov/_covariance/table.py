@@ -1,9 +1,14 @@
 """Turning whatever holds the samples into named float64 columns."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from invcov._base.errors import InputError
 from invcov._base.names import default_names
@@ -11,6 +16,7 @@ from invcov._base.types import Floats, Mask
 from invcov._base.wording import counted, listing, named
 
 _REAL_KINDS = "biuf"
+_WORKING_COPIES = 4
 # What pandas infers for a column of Python objects that are all real numbers or missing.
 _REAL_OBJECTS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
 _DATE_OBJECTS = {"date", "datetime", "datetime64", "period", "time", "timedelta", "timedelta64"}
@@ -22,13 +28,18 @@ class Table(NamedTuple):
     values: Floats
     names: list[str]
     ordered: Mask
+    row_labels: Sequence[Any] | None = None
+
+    def select(self, columns: Mask) -> "Table":
+        if columns.all():
+            return self
+        names = list(compress(self.names, columns))
+        return Table(self.values[:, columns], names, self.ordered[columns], self.row_labels)
 
 
 def as_table(data: Any) -> Table:
     """Convert an array-like or a data frame, or say why it cannot be."""
-    if hasattr(data, "nnz"):
-        raise InputError("The data is a sparse matrix. Pass a dense one, such as data.toarray().")
-    table = _from_frame(_as_pandas(data)) if hasattr(data, "columns") else _from_array(data)
+    table = _from_frame(as_frame(data)) if _has_names(data) else _from_array(data)
     rows, columns = table.values.shape
     if rows < 2 or columns < 1:
         raise InputError(
@@ -44,38 +55,75 @@ def as_table(data: Any) -> Table:
     return table
 
 
-def _as_pandas(frame: Any) -> Any:
-    import pandas as pd
+def as_frame(data: Any) -> pd.DataFrame:
+    """The data as pandas holds it, with its text and categories left as they are."""
+    if not _has_names(data):
+        array = _as_array(data)
+        if array.dtype.kind in _REAL_KINDS:
+            return pd.DataFrame(_as_floats(array), columns=default_names(array.shape[1]))
+        # NumPy turns a whole list into text for one word; as objects, that column can be named.
+        cells = array if isinstance(data, np.ndarray) else np.array(data, dtype=object)
+        return pd.DataFrame(cells, columns=default_names(array.shape[1]))
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "collect"):  # A lazy Polars frame
+        data = data.collect()
+    if hasattr(data, "to_df"):  # AnnData
+        return data.to_df()
+    if hasattr(data, "to_pandas"):  # Arrow and Polars
+        return data.to_pandas()
+    return pd.DataFrame(np.asarray(data), columns=list(data.columns))
 
-    if isinstance(frame, pd.DataFrame):
-        return frame
-    if hasattr(frame, "to_pandas"):  # Arrow and Polars
-        return frame.to_pandas()
-    return pd.DataFrame(np.asarray(frame), columns=list(frame.columns))
+
+def _has_names(data: Any) -> bool:
+    # On the class first: a lazy frame would work out its columns, and warn of the cost.
+    return any(
+        hasattr(owner, name) for owner in (type(data), data) for name in ("columns", "var_names")
+    )
 
 
 def _from_array(data: Any) -> Table:
+    array = _as_array(data)
+    if array.dtype.kind not in _REAL_KINDS:
+        return _from_frame(as_frame(data))
+    size = array.shape[1]
+    return Table(_as_floats(array), default_names(size), np.zeros(size, dtype=bool))
+
+
+def _as_array(data: Any) -> np.ndarray:
     try:
-        array = np.asanyarray(data)
+        array = _dense(data) if hasattr(data, "nnz") else np.asanyarray(data)
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError("The rows differ in length. Fill the gaps with NaN.") from error
     if array.ndim != 2:
+        hint = " To read a file, use invcov.read_table." if isinstance(data, str | PathLike) else ""
         raise InputError(
             "The data must have 2 dimensions, with samples in rows and variables in columns; "
-            f"this {type(data).__name__} has {array.ndim}."
+            f"this {type(data).__name__} has {array.ndim}.{hint}"
         )
-    names = default_names(array.shape[1])
-    if array.dtype.kind in _REAL_KINDS:
-        values = np.array(array, dtype=np.float64, order="C")
-        if np.ma.is_masked(array):
-            values[np.ma.getmaskarray(array)] = np.nan
-        return Table(values, names, np.zeros(len(names), dtype=bool))
+    return array
 
-    import pandas as pd
 
-    # NumPy turns a whole list into text for one word; as objects, that column can be named.
-    cells = array if isinstance(data, np.ndarray) else np.array(data, dtype=object)
-    return _from_frame(pd.DataFrame(cells, columns=names))
+def _dense(matrix: Any) -> np.ndarray:
+    """What a sparse matrix leaves out is 0, and not missing."""
+    import psutil
+
+    needed = _WORKING_COPIES * 8 * math.prod(matrix.shape)
+    if needed > psutil.virtual_memory().available:
+        raise InputError(
+            f"The sparse matrix has the shape {matrix.shape}, and correlating it takes about "
+            f"{needed / 2**30:.3g} GiB, more than is free. Keep fewer rows or columns."
+        )
+    return np.asarray(matrix.toarray())
+
+
+def _as_floats(array: np.ndarray) -> Floats:
+    values = np.array(array, dtype=np.float64, order="C")
+    if np.ma.is_masked(array):
+        values[np.ma.getmaskarray(array)] = np.nan
+    return values
 
 
 def _from_frame(frame: Any) -> Table:
@@ -90,17 +138,19 @@ def _from_frame(frame: Any) -> Table:
     values[:, plain] = frame.iloc[:, plain].to_numpy(dtype=np.float64)
     for index in np.flatnonzero(~plain):
         values[:, index] = _as_numbers(frame.iloc[:, index], names[index])
-    return Table(values, names, np.array([bool(getattr(d, "ordered", False)) for d in dtypes]))
+    ordered = np.array([bool(getattr(d, "ordered", False)) for d in dtypes], bool)
+    counted_from_0 = frame.index.equals(pd.RangeIndex(len(frame)))
+    return Table(values, names, ordered, None if counted_from_0 else frame.index)
 
 
 def _as_numbers(column: Any, name: str) -> Floats:
-    import pandas as pd
-
     if isinstance(column.dtype, pd.CategoricalDtype):
         if not column.dtype.ordered:
+            levels = listing([repr(level) for level in column.cat.categories])
             raise InputError(
-                f"Column {name!r} is a categorical without an order. Give it one with "
-                ".cat.as_ordered(), code it as 0/1 columns, or remove it."
+                f"Column {name!r} is a categorical without an order, of {levels}. If these have "
+                "one, list them from lowest to highest in .cat.reorder_categories([...], "
+                "ordered=True). If they are groups, name the column in adjust_for, or remove it."
             )
         codes = column.cat.codes.to_numpy()
         return np.where(codes < 0, np.nan, codes)
@@ -124,7 +174,11 @@ def _require_real(cells: Any, content: str, name: str) -> None:
         elif isinstance(cell, complex | np.complexfloating):
             problem = "complex numbers. Split it into real and imaginary columns,"
         elif isinstance(cell, str | bytes):
-            problem = f"text, such as {cell!r}. Convert it to numbers or an ordered categorical,"
+            problem = (
+                f"text, such as {cell!r}. Give its order, from lowest to highest, by "
+                "pandas.Categorical(column, [...], ordered=True); name it in adjust_for if it "
+                "holds groups;"
+            )
         elif not hasattr(cell, "__float__"):
             problem = f"{type(cell).__name__} objects. Convert it to numbers,"
         else:

@@ -14,7 +14,7 @@ from invcov._base.arguments import flag, number, one_of
 from invcov._base.errors import InputError
 from invcov._base.types import Floats
 from invcov._covariance.base import FactoredCovariance
-from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_of_samples
+from invcov._fitting.dataset import Dataset, dataset_of_samples
 from invcov._fitting.pipeline import Result, issue_warnings, run
 from invcov._fitting.planning import plan_for
 from invcov._kernels.linalg import inverse
@@ -78,7 +78,9 @@ class Estimator(EmpiricalCovariance):
     def _dataset(self, data: Any) -> tuple[Dataset, Floats]:
         """Also sets `location_`, and returns the factors that restore the data's units."""
         standardize = flag(self.standardize, "standardize") or self.correlation != "pearson"
-        options = {name: getattr(self, name) for name in SAMPLE_OPTIONS}
+        options = {
+            name: getattr(self, name) for name in ("shrink_variances", "correlation", "missing")
+        }
         dataset = dataset_of_samples(data, **options | {"standardize": standardize})
         assert dataset.samples is not None
         values = dataset.samples.values

@@ -1,12 +1,13 @@
 """The data of a fit, whether it came as samples or as a covariance matrix."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invcov._base.arguments import flag, whole_number
+from invcov._base.arguments import flag, is_number, whole_number
 from invcov._base.errors import InputError
 from invcov._base.names import default_names, names_of
 from invcov._base.types import Json
@@ -31,34 +32,70 @@ class Dataset:
 # The options of `fit` that say how samples become a covariance.
 SAMPLE_OPTIONS = ("standardize", "shrink_variances", "correlation", "missing")
 
+_RECORDED = ("standardize", "shrink_variances", "correlation", "missing")
+_NEED_SAMPLES = {
+    "shrink_variances": False,
+    "correlation": "pearson",
+    "adjust_for": None,
+    "transform": None,
+    "pseudocount": None,
+}
+
 
 def dataset_for(
     data: ArrayLike, *, covariance: bool, n_samples: int | None, **options: Any
 ) -> Dataset:
-    """`options` are the SAMPLE_OPTIONS."""
+    """`options` are those of `prepare`."""
     if not covariance:
         if n_samples is not None:
             raise InputError("n_samples (--n-samples) goes with covariance=True (--covariance).")
         return dataset_of_samples(data, **options)
-    kind = options["correlation"]
-    if options["shrink_variances"] or kind != "pearson":
-        option = "shrink_variances" if options["shrink_variances"] else f"correlation={kind!r}"
-        raise InputError(f"{option} needs the samples, not their covariance matrix.")
+    refuse_sample_options(options)
     return dataset_of_matrix(data, n_samples, options["standardize"])
+
+
+def penalises_diagonal(alpha: Any, trace: Any, penalize_diagonal: Any) -> bool:
+    """Whether these arguments of `fit`, which are checked later, let a variance be 0."""
+    if is_number(trace) and trace > 0:
+        return True
+    if alpha is None or is_number(alpha):
+        return bool(penalize_diagonal is True and (alpha is None or alpha > 0))
+    with suppress(TypeError, ValueError):
+        diagonal = alpha.diagonal() if hasattr(alpha, "nnz") else np.diagonal(alpha)
+        return bool((diagonal > 0).all())
+    return False
+
+
+def refuse_sample_options(options: dict[str, Any]) -> None:
+    for name, default in _NEED_SAMPLES.items():
+        value = options.get(name, default)
+        if value is not None if default is None else value != default:
+            option = f"{name}={value!r}" if isinstance(value, str) else name
+            raise InputError(f"{option} needs the samples, not their covariance matrix.")
 
 
 def dataset_of_samples(data: Any, **options: Any) -> Dataset:
     """`options` are those of `prepare`."""
     with blas_threads(1):  # More would still be spinning when the solver's threads start.
         samples = prepare(data, **options)
+        covariance = samples.covariance()
+    settings = {name: np.asarray(options[name]).item() for name in _RECORDED if name in options}
+    if samples.transform:
+        settings["transform"] = samples.transform
+    if samples.transform in ("clr", "log"):
+        settings["pseudocount"] = float(samples.pseudocount)
+    if samples.covariates:
+        settings["adjust_for"] = list(samples.covariates)
+    if options.get("unusable") == "drop":
+        settings["unusable"] = "drop"
     return Dataset(
-        covariance=samples.covariance(),
+        covariance=covariance,
         samples=samples,
         names=samples.names,
         n_samples=samples.n_samples,
         notices=samples.notices,
         warnings=samples.warnings,
-        settings={name: np.asarray(value).item() for name, value in options.items()},
+        settings=settings,
     )
 
 

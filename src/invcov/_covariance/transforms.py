@@ -1,0 +1,74 @@
+"""Logarithms, centred log-ratios and differences of the variables."""
+
+import numpy as np
+
+from invcov._base.errors import InputError
+from invcov._base.types import Floats, Transform
+from invcov._base.wording import named
+
+
+def pseudocount_for(values: Floats, transform: Transform | None, given: float | None) -> float:
+    """What is added before a logarithm: 1 suits counts, but would swamp shares."""
+    if given is not None or transform != "clr":
+        return given or 0.0
+    observed = values[~np.isnan(values)]
+    if (observed % 1 == 0).all():
+        return 1.0
+    return float(observed[observed > 0].min(initial=2.0)) / 2 if (observed == 0).any() else 0.0
+
+
+def transformed(
+    values: Floats, names: list[str], transform: Transform | None, pseudocount: float
+) -> Floats:
+    """The same shape as `values`: a difference stands in the later of its two rows."""
+    if transform is None:
+        return values
+    if transform == "difference":
+        return differences(values)
+    _require_positive(values, names, transform, pseudocount)
+    logs = np.log(values + pseudocount)
+    return logs if transform == "log" else logs - _row_means(logs)[:, None]
+
+
+def differences(values: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.diff(values, axis=0, prepend=np.nan)
+
+
+def transform_notice(transform: Transform, pseudocount: float, size: int) -> str:
+    if transform == "difference":
+        return "Each row was replaced by its change from the row before."
+    logarithm = f"log(x + {pseudocount:.3g})" if pseudocount else "log(x)"
+    if transform == "log":
+        return f"Each value x was replaced by {logarithm}."
+    return (
+        f"Each value x was replaced by {logarithm}, less the mean of that in its row. Rows then "
+        f"sum to 0, which alone gives unrelated columns a correlation of about "
+        f"{-1 / (size - 1):.2g}: do not read weak negative edges."
+    )
+
+
+def _row_means(logs: Floats) -> Floats:
+    """With a gap, a row's mean must not jump by how common the missing part usually is."""
+    observed = ~np.isnan(logs)
+    usual = np.nansum(logs, axis=0) / np.maximum(observed.sum(axis=0), 1)
+    return np.nansum(logs - usual, axis=1) / np.maximum(observed.sum(axis=1), 1) + usual.mean()
+
+
+def _require_positive(
+    values: Floats, names: list[str], transform: Transform, pseudocount: float
+) -> None:
+    if transform == "clr" and len(names) < 3:
+        raise InputError(f'transform="clr" needs at least 3 columns; got {len(names)}.')
+    lowest = np.fmin.reduce(values, axis=0)
+    if (negative := (lowest < 0) & ((lowest + pseudocount <= 0) | (transform == "clr"))).any():
+        raise InputError(
+            f"There are negative values in {named(names, negative)}, which have no logarithm. "
+            "If they mark missing values, make them NaN (--na-values). Otherwise leave out "
+            'transform; correlation="nonparanormal" (--correlation nonparanormal) also mends skew.'
+        )
+    if (zero := lowest + pseudocount == 0).any():
+        raise InputError(
+            f"There are zeros in {named(names, zero)}, which have no logarithm. Give a "
+            "pseudocount (--pseudocount) to add to every value, such as 1 for counts."
+        )
