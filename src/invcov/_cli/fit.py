@@ -10,7 +10,8 @@ import typer
 
 import invcov
 from invcov._base.errors import InputError
-from invcov._cli.job import AsJson, Out, check_out, on_cluster, run_job
+from invcov._cli.cluster import on_cluster
+from invcov._cli.job import AsJson, Out, check_out, run_job
 
 # For each flag that tunes a rule: the rule, its class, and the parameter.
 _RULE_FLAGS = {

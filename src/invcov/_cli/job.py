@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import typer
 
 from invcov._base.errors import DataWarning
-from invcov._cli.cluster import on_cluster  # noqa: F401
 
 Out = Annotated[
     Path | None,

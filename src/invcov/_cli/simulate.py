@@ -32,7 +32,8 @@ def simulate(
     import numpy as np
 
     from invcov import simulate as models
-    from invcov._saving.destination import SIMULATION, check_destination
+    from invcov._saving.destination import check_destination
+    from invcov._saving.layouts import SIMULATION
     from invcov._saving.simulation import save_simulation
 
     check_destination(out, SIMULATION)

@@ -49,6 +49,7 @@ def run(dataset: Dataset, plan: Plan) -> Result:
     notices, doubts = list(dataset.notices), [*dataset.warnings, *_repair_warning(source)]
     failures = [] if result.converged else [unconverged_message(result, model.options.accepted_gap)]
     if selection and plan.rule:
+        notices += selection.choice.notices
         doubts += selection_warnings(selection, n_edges)
     elif n_edges == 0 and source.size > 1:
         notices.append("The graph is empty: it has no edges at this penalty. Try a lower alpha.")

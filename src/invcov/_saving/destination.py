@@ -14,23 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from invcov._base.errors import InputError
-from invcov._saving.layouts import (  # noqa: F401
-    COVARIANCE,
-    EDGES,
-    GRAPHML,
-    MANIFEST,
-    PENALTY,
-    PRECISION,
-    REPORT,
-    RESULT,
-    SAMPLES,
-    SIMULATION,
-    STABILITY,
-    SUMMARY,
-    TRUE_EDGES,
-    TRUE_PRECISION,
-    Layout,
-)
+from invcov._saving.layouts import RESULT, Layout
 
 
 def check_destination(dir: str | os.PathLike[str], files: Layout = RESULT) -> None:

@@ -10,7 +10,8 @@ from typing import Any
 
 from invcov._base.errors import InputError
 from invcov._results.network import NetworkData
-from invcov._saving import destination as files
+from invcov._saving import layouts as files
+from invcov._saving.destination import staged
 from invcov._saving.edges_csv import write_edges
 from invcov._saving.graphml import write_graphml
 from invcov._saving.matrices import matrices_of, read_matrix, write_matrix
@@ -21,7 +22,7 @@ def save(network: NetworkData, dir: str | os.PathLike[str]) -> None:
     """See `Network.save`."""
     from invcov._report.page import render
 
-    with files.staged(dir) as folder:
+    with staged(dir) as folder:
         content = json.dumps(summary(network), indent=2, allow_nan=False)
         (folder / files.SUMMARY).write_bytes(content.encode() + b"\n")
         for name, matrix in matrices_of(network).items():

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from invcov._base.types import Floats
 from invcov._results.network import NetworkData
-from invcov._saving.destination import PENALTY, PRECISION, STABILITY
+from invcov._saving.layouts import PENALTY, PRECISION, STABILITY
 
 Matrix: TypeAlias = sparse.csr_array | Floats
 

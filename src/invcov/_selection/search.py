@@ -58,6 +58,7 @@ class Choice:
     chosen: Trial
     stability: sparse.csr_array | None = None
     warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
