@@ -10,8 +10,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from invcov._base.errors import InputError
-from invcov._base.matrices import cholesky, require_finite, square, symmetric
+from invcov._base.matrices import require_finite, square, symmetric
 from invcov._base.types import Floats, Matrix
+from invcov._kernels.blocked import require_cholesky
 
 __all__ = [
     "EdgeScores",
@@ -43,7 +44,7 @@ def kl_loss(true: Matrix, estimate: Matrix) -> float:
     """tr(K⁻¹K̂) − log det(K⁻¹K̂) − p: twice the Kullback–Leibler divergence from the truth."""
     true, estimate = _dense_pair(true, estimate)
     ratio = linalg.solve_triangular(
-        cholesky(true, "true"), cholesky(estimate, "estimate"), lower=True
+        require_cholesky(true, "true"), require_cholesky(estimate, "estimate"), lower=True
     )
     # As a sum of non-negative terms, so that a small loss is not lost among terms of size p.
     squares = ratio.diagonal() ** 2
@@ -111,7 +112,7 @@ def _require_same_shape(true: Any, other: Any, name: str) -> None:
 
 
 def _log_likelihood(precision: Floats, cov: Floats, name: str) -> float:
-    log_det = 2 * np.log(cholesky(precision, name).diagonal()).sum()
+    log_det = 2 * np.log(require_cholesky(precision, name).diagonal()).sum()
     return float(log_det - np.vdot(cov, precision))
 
 

@@ -12,8 +12,9 @@ from scipy import linalg
 
 from invcov._base import arguments as check
 from invcov._base.errors import InputError
-from invcov._base.matrices import cholesky, symmetric
+from invcov._base.matrices import symmetric
 from invcov._base.types import Floats, Matrix
+from invcov._kernels.blocked import general_inverse, require_cholesky
 
 __all__ = [
     "Perturbed",
@@ -133,7 +134,7 @@ def perturbed(
     noise = check.number(noise, "noise", zero=True)
     rng = _generator(random_state)
     signs = _invertible_signs(p, density, rng)
-    noisy = np.linalg.inv(signs) + rng.uniform(-noise, noise, (p, p))
+    noisy = general_inverse(signs) + rng.uniform(-noise, noise, (p, p))
     covariance = (noisy + noisy.T) / 2
     covariance[np.diag_indices(p)] += max(1e-4 - np.linalg.eigvalsh(covariance)[0], 0)
     return Perturbed(covariance, signs)
@@ -142,7 +143,7 @@ def perturbed(
 def sample(precision: Matrix, n: int, *, random_state: _Seed = None) -> Floats:
     """n rows from the zero-mean normal distribution with this precision, dense or sparse."""
     n = check.whole_number(n, "n")
-    factor = cholesky(symmetric(precision, "precision"), "precision")
+    factor = require_cholesky(symmetric(precision, "precision"), "precision")
     white = _generator(random_state).standard_normal((n, len(factor)))
     # With K = LLᵀ, the solution of Lᵀx = z has covariance K⁻¹.
     return linalg.solve_triangular(factor, white.T, lower=True, trans="T").T

@@ -103,11 +103,3 @@ def symmetrised(
             f"{variable(names, i)} and {variable(names, j)}. Pass (M + M.T) / 2 if that is meant."
         )
     return frozen((matrix + matrix.T) / 2)
-
-
-def cholesky(matrix: Floats, name: str) -> Floats:
-    """The lower Cholesky factor."""
-    try:
-        return np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError as error:
-        raise InputError(f"{name} is not positive definite.") from error

@@ -1,63 +1,33 @@
 """Cholesky factors and inverses, in place and without the GIL.
 
 Solvers keep a symmetric matrix in its lower triangle, which halves their memory traffic.
-SciPy's Python wrappers hold the GIL, so its LAPACK is called through its exported pointers.
 """
 
-import ctypes
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_lapack
 
 from invcov._base.types import Floats
+from invcov._kernels.blocked import factor_lower, invert_lower
 from invcov._kernels.jit import lean_kernel
-from invcov._kernels.simd import LANES, address_of, transpose_tile
+from invcov._kernels.simd import LANES, transpose_tile
 from invcov._kernels.threads import map_rows
 
-# LAPACK reads columns where NumPy writes rows, so its names for the triangles are swapped.
-_OUR_LOWER, _OUR_UPPER = b"U", b"L"
 _SMALL = 48  # Up to this size, calling LAPACK costs more than the arithmetic.
 
 
-def _routine(name: str) -> Any:
-    capsule = cython_lapack.__pyx_capi__[name]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    signature = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    address = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
-    return ctypes.CFUNCTYPE(None, ctypes.c_char_p, *[ctypes.c_void_p] * 4)(address)
-
-
-_POTRF, _POTRI = _routine("dpotrf"), _routine("dpotri")
-
-
-def _lapack(routine: Any, triangle: bytes, matrix: Floats) -> bool:
-    assert matrix.dtype == np.float64
-    assert matrix.flags.carray
-    # On a little-endian processor, 64-bit integers serve LAPACK builds of either width.
-    size, info = ctypes.byref(ctypes.c_int64(len(matrix))), ctypes.c_int64(0)
-    routine(triangle, size, ctypes.c_void_p(address_of(matrix)), size, ctypes.byref(info))
-    return info.value == 0
-
-
-def _factor(matrix: Floats, triangle: bytes) -> float:
-    if not _lapack(_POTRF, triangle, matrix):
+def factor(matrix: Floats) -> float:
+    """Overwrite the lower triangle with its Cholesky factor. Returns log det, or −∞ on failure."""
+    if not factor_lower(matrix):
         return -math.inf
     value = 2 * float(np.log(matrix.diagonal()).sum())
     return value if math.isfinite(value) else -math.inf
 
 
-def factor(matrix: Floats) -> float:
-    """Overwrite the lower triangle with its Cholesky factor. Returns log det, or −∞ on failure."""
-    return _factor(matrix, _OUR_LOWER)
-
-
 def invert_factor(matrix: Floats) -> None:
     """Overwrite what `factor` left with the lower triangle of the inverse."""
-    _lapack(_POTRI, _OUR_LOWER, matrix)
+    invert_lower(matrix)
 
 
 def log_det(matrix: Floats) -> float:
@@ -66,9 +36,10 @@ def log_det(matrix: Floats) -> float:
         return _small_log_det(matrix, np.empty(len(matrix)))
     diagonal = matrix.diagonal().copy()
     mirror(matrix)
-    value = _factor(matrix, _OUR_UPPER)
-    matrix.ravel()[:: len(matrix) + 1] = diagonal
-    return value
+    try:
+        return factor(matrix.T)
+    finally:
+        matrix.ravel()[:: len(matrix) + 1] = diagonal
 
 
 def inverse(matrix: Floats) -> Floats | None:
