@@ -31,7 +31,8 @@ def fit(
     data: Annotated[
         str,
         typer.Argument(
-            help="A table with samples in rows: text, xlsx, Parquet or npy; - for standard input."
+            help="A table with samples in rows: text, Excel, Parquet, NumPy, SPSS, Stata, SAS, R "
+            "or h5ad; - for standard input."
         ),
     ],
     out: Out = None,
@@ -76,6 +77,14 @@ def fit(
         str, _option("pearson, spearman, kendall, nonparanormal or polychoric.", "KIND")
     ] = "pearson",
     missing: Annotated[str, _option("pairwise, drop or error.", "RULE")] = "pairwise",
+    adjust_for: Annotated[
+        list[str] | None, _option("Columns to regress out, such as age or batch.", "A,B,...")
+    ] = None,
+    transform: Annotated[str | None, _option("log, clr or difference.", "KIND")] = None,
+    pseudocount: Annotated[float | None, _option("Added before a logarithm.", "X")] = None,
+    unusable: Annotated[
+        str, _option("error, or drop constant and empty columns and unseen pairs.", "RULE")
+    ] = "error",
     covariance: Annotated[
         bool, _option("DATA is a covariance or correlation matrix.", None, "--covariance")
     ] = False,
@@ -105,6 +114,12 @@ def fit(
     skip_rows: Annotated[
         int | None, _option("Rows above the table, blank ones included.", "N")
     ] = None,
+    last_row: Annotated[
+        int | None, _option("The last row to read, as a spreadsheet counts.", "N")
+    ] = None,
+    levels: Annotated[
+        list[str] | None, _option("Answers in words, from lowest to highest.", "A,B,...")
+    ] = None,
     delimiter: Annotated[
         str | None, _option("One character, or comma, semicolon, tab or space.", "D")
     ] = None,
@@ -114,7 +129,7 @@ def fit(
         list[str] | None, _option("Further spellings of a missing value.", "A,B,...")
     ] = None,
     sheet: Annotated[
-        str | None, _option("A sheet's name or number, or an array of an npz file.", "NAME")
+        str | None, _option("A sheet's name or number, or one table of several.", "NAME")
     ] = None,
 ) -> None:
     """Fit a network to a table, and print its strongest edges and its duality gap."""
@@ -130,6 +145,7 @@ def fit(
         "alphas": [_number(item, "--alphas") for item in _items(alphas)] if alphas else None,
         "weights": None if weights is None else _penalty_file(weights),
         "trace": trace if trace == "auto" else _number(trace, "--trace"),
+        "adjust_for": _items(adjust_for) if adjust_for else None,
         "random_state": seed,
     }
     table = _read(data, covariance, reading)

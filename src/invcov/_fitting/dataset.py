@@ -30,9 +30,9 @@ class Dataset:
 
 
 # The options of `fit` that say how samples become a covariance.
-SAMPLE_OPTIONS = ("standardize", "shrink_variances", "correlation", "missing")
-
 _RECORDED = ("standardize", "shrink_variances", "correlation", "missing")
+SAMPLE_OPTIONS = (*_RECORDED, "adjust_for", "transform", "pseudocount", "unusable")
+
 _NEED_SAMPLES = {
     "shrink_variances": False,
     "correlation": "pearson",

@@ -6,8 +6,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Matrix, Missing, Seed
-from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_for
+from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
+from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_for, penalises_diagonal
 from invcov._fitting.network import Network
 from invcov._fitting.pipeline import issue_warnings, run
 from invcov._fitting.planning import plan_for
@@ -32,6 +32,10 @@ def fit(
     shrink_variances: bool = False,
     correlation: Correlation = "pearson",
     missing: Missing = "pairwise",
+    adjust_for: Any = None,
+    transform: Transform | None = None,
+    pseudocount: float | None = None,
+    unusable: Unusable = "error",
     covariance: bool = False,
     n_samples: int | None = None,
     solver: Solver = "auto",
@@ -63,6 +67,13 @@ def fit(
         correlation: "pearson", "spearman", "kendall", "nonparanormal" or "polychoric".
         missing: "pairwise" uses each pair's shared rows, "drop" only complete rows, and
             "error" refuses missing values.
+        adjust_for: Covariates to regress out, such as age or batch: names of columns of `data`,
+            or a table with a row for each of its rows. Text and categoricals are groups.
+        transform: "log", "clr" (centred log-ratios, for counts or shares of a whole), or
+            "difference" (each row less the one before).
+        pseudocount: What is added before a logarithm. By default "clr" adds 1 to counts.
+        unusable: "drop" leaves out constant and empty columns, and the edges of pairs that are
+            never observed together. "error" refuses them.
         covariance: `data` is a covariance or correlation matrix.
         n_samples: The samples behind that matrix; an information criterion needs it.
         solver: As for `solve`.
@@ -89,6 +100,10 @@ def fit(
 def check_arguments(arguments: dict[str, Any]) -> tuple[Dataset, Plan]:
     """From every argument of `fit`, by name."""
     of_the_data = ("data", "covariance", "n_samples", *SAMPLE_OPTIONS)
-    dataset = dataset_for(**{name: arguments[name] for name in of_the_data})
+    on_diagonal = (arguments[name] for name in ("alpha", "trace", "penalize_diagonal"))
+    dataset = dataset_for(
+        **{name: arguments[name] for name in of_the_data},
+        keep_constant=penalises_diagonal(*on_diagonal),
+    )
     others = {name: value for name, value in arguments.items() if name not in of_the_data}
     return dataset, plan_for(dataset, **others)
