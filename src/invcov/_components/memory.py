@@ -6,7 +6,8 @@ from pathlib import Path
 
 from invcov._base.errors import InputError
 
-# S, K, W and the two working matrices, with the best K and W so far and some slack.
+# S, the two working matrices, the best K and W so far, and either the next K and W or the scratch
+# of a sweep, which does not grow with its threads.
 BYTES_PER_ENTRY = 7 * 8
 
 _CGROUP_FILES = (

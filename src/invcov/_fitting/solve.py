@@ -99,7 +99,7 @@ def solve(
         solver: "auto", "block", "gista", "sice", "joint", or a `GISTA` object.
         tol: The duality gap to reach.
         max_iter: The most iterations to take; by default 100000.
-        max_time: Seconds after which no new iteration starts.
+        max_time: Seconds after which the solver stops, and its best answer is certified.
         init: A `Solution` or a positive definite precision matrix to start from.
         callback: Called after each iteration with a named tuple of iteration, precision,
             objective and gap. The problem is then not split, and every iteration is certified.

@@ -4,10 +4,11 @@ import math
 import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from invcov._base.progress import report
 from invcov._base.types import Floats
 from invcov._kernels.linalg import mirror
 from invcov._kernels.threads import raise_if_interrupted
@@ -25,11 +26,14 @@ class Step(NamedTuple):
         estimate: A cheap guess at the gap. The driver certifies once it is within the
             tolerance, so 0 asks for a certificate and infinity declines one.
         candidate: Makes the current iterate. It must still work once the solver has returned.
+        done: The share of the iteration that is done. A long one also yields on its way, so that
+            the driver can stop it.
     """
 
     solver: str
     estimate: float
     candidate: Callable[[], Candidate]
+    done: float = 1.0
 
 
 class Feedback(NamedTuple):
@@ -42,6 +46,22 @@ class Feedback(NamedTuple):
 # A solver returns when it can make no more progress.
 Steps: TypeAlias = Generator[Step, Feedback | None, None]
 Method: TypeAlias = Callable[[Problem, Any, int], Steps]  # Problem, start, threads.
+
+Result = TypeVar("Result")
+# Long work that yields the share of it that is done, always below 1, several times a second.
+Pieces: TypeAlias = Generator[float, None, Result]
+
+
+def on_the_way(
+    pieces: Pieces[Result], solver: str, candidate: Callable[[], Candidate]
+) -> Generator[Step, Feedback | None, Result]:
+    """Do the work, with a step between its pieces."""
+    while True:
+        try:
+            done = next(pieces)
+        except StopIteration as finished:
+            return finished.value
+        yield Step(solver, math.inf, candidate, done)
 
 
 class Record(NamedTuple):
@@ -107,23 +127,27 @@ def drive(
     steps = method(problem, start, threads)
     history: list[Record] = []
     best: Certificate | None = None
-    solver, estimate, candidate = next(steps)
-    for iteration in range(1, limits.max_iter + 1):
-        feedback = None
-        if estimate <= limits.tol or callback:
+    solver, estimate, candidate, done = next(steps)
+    while True:
+        feedback, iteration = None, len(history) + 1
+        overdue = time.perf_counter() >= limits.deadline
+        if done == 1 and (estimate <= limits.tol or callback):
             feedback = _check(problem, candidate(), best, iteration, threads, callback)
-            best = feedback.best
+            best, overdue = feedback.best, time.perf_counter() >= limits.deadline
             del candidate  # It holds arrays that the solver may be done with.
-        history.append(_record(iteration, limits, estimate, best if feedback else None))
-        if feedback and feedback.best.gap <= limits.tol:
-            break
-        if iteration == limits.max_iter or time.perf_counter() >= limits.deadline:
+        if done == 1 or overdue:
+            history.append(_record(iteration, limits, estimate, best if feedback else None))
+        else:
+            report(_caption(problem.size, history), done)
+        if overdue or len(history) == limits.max_iter or (best and best.gap <= limits.tol):
             break
         raise_if_interrupted()
         try:
-            solver, estimate, candidate = steps.send(feedback)
+            solver, estimate, candidate, done = steps.send(feedback)
         except StopIteration:
             break
+    if done < 1 and not overdue:  # The solver gave up in the middle of an iteration.
+        history.append(_record(iteration, limits, estimate, None))
     steps.close()
     if best is None or feedback is None:
         best = _check(problem, candidate(), best, iteration, threads, None).best
@@ -133,6 +157,12 @@ def drive(
         best = _make_valid(problem, best)
     history[-1] = _record(iteration, limits, estimate, best)
     return _outcome(best, iteration, solver, history, threads)
+
+
+def _caption(size: int, history: list[Record]) -> str:
+    guess = history[-1].estimated_gap if history else math.nan
+    known = "" if math.isnan(guess) else f", gap about {guess:.0e}"
+    return f"{size} variables, iteration {len(history) + 1}{known}"
 
 
 def _outcome(

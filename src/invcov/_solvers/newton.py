@@ -13,7 +13,7 @@ from invcov._base.types import Floats
 from invcov._kernels.linalg import inverse
 from invcov._solvers.block.exact import solve_lasso_exactly
 from invcov._solvers.certificate import Candidate
-from invcov._solvers.driver import Step, Steps
+from invcov._solvers.driver import Pieces, Step, Steps, on_the_way
 from invcov._solvers.gradient import Stagnation, objective, starting_precision
 from invcov._solvers.problem import Problem, Start
 
@@ -30,7 +30,8 @@ def newton(problem: Problem, start: Start | None, threads: int) -> Steps:
     precision, stagnation = starting_precision(problem, start) / units, Stagnation(_PATIENCE)
     dual = inverse(precision)
     while dual is not None:
-        step = _newton_step(cov, penalty, precision, dual)
+        candidate = partial(Candidate, precision * units, dual, 1 / problem.scale)
+        step = yield from on_the_way(_newton_step(cov, penalty, precision, dual), _NAME, candidate)
         if step is None:
             return
         precision = _line_search(cov, penalty, precision, dual, step)
@@ -57,7 +58,9 @@ def _line_search(
     return precision + step / (1 + decrement)
 
 
-def _newton_step(cov: Floats, penalty: Floats, precision: Floats, dual: Floats) -> Floats | None:
+def _newton_step(
+    cov: Floats, penalty: Floats, precision: Floats, dual: Floats
+) -> Pieces[Floats | None]:
     """Minimise the quadratic model over the support and the pairs that violate most."""
     support = np.count_nonzero(np.tril(precision))
     if support > _MAX_ENTRIES:
@@ -75,7 +78,8 @@ def _newton_step(cov: Floats, penalty: Floats, precision: Floats, dual: Floats) 
     scale = times * root / math.sqrt(2)
     entries = precision[i, j] * scale
     target = hessian @ entries - times * (cov[i, j] - dual[i, j]) / scale
-    solved = solve_lasso_exactly(hessian, target, times * penalty[i, j] / scale, entries)
+    radius = times * penalty[i, j] / scale
+    solved = yield from solve_lasso_exactly(hessian, target, radius, entries)
     step = np.zeros_like(precision)
     step[i, j] = step[j, i] = solved / scale - precision[i, j]
     return step

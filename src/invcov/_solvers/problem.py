@@ -30,7 +30,7 @@ class Problem(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.cov)
+        return len(self.scale)
 
     def dense_penalty(self) -> Floats:
         """All of R, as a new array."""

@@ -43,30 +43,48 @@ _MAX_ROUNDS = 100
 
 
 class Scratch(NamedTuple):
-    """One thread's working memory. Only the start of `gram` is ever touched in sparse problems."""
+    """One thread's working memory. Only the start of `gram` is ever touched in sparse problems.
+
+    Attributes:
+        shared: Takes a working set that is too large for `gram`. It belongs to the oldest column
+            that is not yet committed.
+    """
 
     gram: Floats
+    shared: Floats
     vectors: Floats
     members: Indices
     masks: Indices
     order: Indices
 
 
-def make_scratch(state: State) -> Scratch:
-    width = len(state.dual)
-    shapes = (width * width + LANES,), (LASSO_ROWS + 3, width)
-    gram, vectors = aligned_arrays(shapes, state.dual.dtype.type)
-    members, masks = np.empty(width, np.uint32), np.empty(width // LANES, np.int64)
-    return Scratch(gram, vectors, members, masks, np.arange(width, dtype=np.uint32))
+def make_scratches(state: State, threads: int, room: int) -> list[Scratch]:
+    """For working sets of up to `room`. However many threads there are, that takes 2·room²."""
+    width, dtype = len(state.dual), state.dual.dtype.type
+    own = room**2 if threads <= 2 else room**2 // (threads * LANES) * LANES
+    shared = None if threads <= 2 else aligned_arrays([(room**2 + LANES,)], dtype)[0]
+    scratches = []
+    for _ in range(threads):
+        gram, vectors = aligned_arrays([(own + LANES,), (LASSO_ROWS + 3, width)], dtype)
+        members, masks = np.empty(width, np.uint32), np.empty(width // LANES, np.int64)
+        order = np.arange(width, dtype=np.uint32)
+        scratches.append(
+            Scratch(gram, gram if shared is None else shared, vectors, members, masks, order)
+        )
+    return scratches
 
 
 @subroutine
 def solve_column(
     problem: Problem, state: State, panel: Panel, j: int, scratch: Scratch, accuracy: Accuracy
 ) -> bool:
-    """Regress variable j on the others, fill its slot, and say whether that succeeded."""
-    dual, coefficients, width = state.dual, state.coefficients[j], len(state.dual)
-    gram, vectors, members, masks, order = scratch
+    """Regress variable j on the others, fill its slot, and say whether that succeeded.
+
+    S, R and the coefficients may each hold only a band of rows: row j is at j modulo their length.
+    """
+    dual, width = state.dual, len(state.dual)
+    coefficients = state.coefficients[j % len(state.coefficients)]
+    gram, shared, vectors, members, masks, order = scratch
     centre, limit, excess = vectors[_CENTRE], vectors[_LIMIT], vectors[_EXCESS]
     slot = j % LANES
     committed = top = j - slot
@@ -78,6 +96,12 @@ def solve_column(
     first = cut = 0.0
     for _ in range(_MAX_ROUNDS):
         count = _choose_members(coefficients, j, cut, scratch)
+        needed = ((count + LANES - 1) // LANES * LANES) ** 2 + LANES
+        if needed > len(shared):
+            return False
+        if needed > len(gram):
+            wait_for_commits(panel, j)
+            gram = shared
         gather(dual, members, count, masks, gram)
         for k in range(count):
             if top <= members[k] < j:
@@ -100,8 +124,8 @@ def solve_column(
 
 @subroutine
 def _load_box(problem: Problem, j: int, centre: Floats, limit: Floats) -> None:
-    cov, scale, unit = problem.cov[j], problem.scale, problem.scale[j]
-    penalty = problem.penalty[min(j, len(problem.penalty) - 1)]
+    cov, scale, unit = problem.cov[j % len(problem.cov)], problem.scale, problem.scale[j]
+    penalty = problem.penalty[j % len(problem.penalty)]
     for i in range(len(scale)):
         centre[i] = cov[i] * (unit * scale[i])
         limit[i] = min(penalty[i] * (unit * scale[i]), _UNBOUNDED)
@@ -116,7 +140,7 @@ def _choose_members(coefficients: Floats, j: int, cut: float, scratch: Scratch) 
 
     The list is padded with variable j, which can never enter.
     """
-    _, vectors, members, masks, _ = scratch
+    _, _, vectors, members, masks, _ = scratch
     zero, threshold, count = splat(vectors, 0), splat(vectors, cut), 0
     for at in range(0, len(coefficients), LANES):
         chosen = lanes_above(magnitude(load(coefficients, at)), zero)

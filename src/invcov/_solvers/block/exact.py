@@ -6,7 +6,6 @@ number, and from a definite point inside the box it never loses definiteness.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,14 @@ import numpy as np
 from invcov._base.types import Floats, Indices
 from invcov._kernels.jit import as_index, lean_kernel, subroutine
 from invcov._solvers.block.state import State
+from invcov._solvers.driver import Pieces
 from invcov._solvers.problem import Problem
 
 _ROUNDING = 1e-15
+_PIECE = 1e8  # Multiplications between two returns to Python: about a tenth of a second.
+
+# How far a column has come: the variables looked at, the size of the support, and the moves made.
+_Cursor = tuple[int, int, int]
 
 
 class _ActiveSet(NamedTuple):
@@ -31,7 +35,7 @@ class _ActiveSet(NamedTuple):
 
 def exact_sweeper(
     problem: Problem, state: State, max_support: int | None = None
-) -> Callable[[float], float]:
+) -> Callable[[float], Pieces[float]]:
     """A function that sweeps once, with a given over-relaxation.
 
     It returns ‖ΔW‖² weighted by diag K, or NaN if an update would have made W indefinite. It stops
@@ -39,36 +43,61 @@ def exact_sweeper(
     """
     size, room = problem.size, min(problem.size, max_support or problem.size)
     memory = np.empty((room, room)), np.empty(room, np.intp), np.empty((5, size))
-    return partial(_sweep, problem, state, memory)
+
+    def sweep(relaxation: float) -> Pieces[float]:
+        j, cursor, change = 0, (0, 0, 0), 0.0
+        while True:
+            j, cursor, change = _sweep(
+                problem, state, memory, relaxation, j, cursor, change, _PIECE
+            )
+            if j == size:
+                return change
+            yield j / size
+
+    return sweep
 
 
-def solve_lasso_exactly(gram: Floats, target: Floats, radius: Floats, start: Floats) -> Floats:
-    """Minimise ½ x·Gx − target·x + radius·|x|, where G has a unit diagonal."""
-    size, solution = len(target), start.copy()
+def solve_lasso_exactly(
+    gram: Floats, target: Floats, radius: Floats, start: Floats
+) -> Pieces[Floats]:
+    """Minimise ½ x·Gx − target·x + radius·|x|, where G has a unit diagonal, in pieces."""
+    size, solution, cursor = len(target), start.copy(), (0, 0, 0)
     signs, goal, proposal = np.empty((3, size))
     factor, members = np.empty((size, size)), np.empty(size, np.intp)
-    _solve_column(
-        gram, solution, _ActiveSet(factor, members, signs, goal, target, radius, proposal)
-    )
-    return solution
+    active = _ActiveSet(factor, members, signs, goal, target, radius, proposal)
+    while True:
+        cursor, budget = _resume(gram, solution, active, cursor, _PIECE)
+        if budget > 0:
+            return solution
+        yield 0.0
 
 
 @lean_kernel
 def _sweep(
-    problem: Problem, state: State, memory: tuple[Floats, Indices, Floats], relaxation: float
-) -> float:
+    problem: Problem,
+    state: State,
+    memory: tuple[Floats, Indices, Floats],
+    relaxation: float,
+    first: int,
+    cursor: _Cursor,
+    change: float,
+    budget: float,
+) -> tuple[int, _Cursor, float]:
     factor, members, rows = memory
     active = _ActiveSet(factor, members, rows[0], rows[1], rows[2], rows[3], rows[4])
-    size, scale, change = len(problem.scale), problem.scale, 0.0
-    for j in range(size):
+    size, scale = len(problem.scale), problem.scale
+    for j in range(first, size):
         penalty = problem.penalty[min(j, len(problem.penalty) - 1)]
         for i in range(size):
             active.centre[i] = problem.cov[j, i] * (scale[i] * scale[j])
             active.limit[i] = penalty[i] * (scale[i] * scale[j])
         active.limit[j] = np.inf
-        if _solve_column(state.dual, state.coefficients[j], active) == len(members):
-            return np.inf
-        schur = 1.0
+        cursor, budget = _resume(state.dual, state.coefficients[j], active, cursor, budget)
+        if budget <= 0:
+            return j, cursor, change
+        if cursor[1] == len(members):
+            return size, cursor, np.inf
+        cursor, schur = (0, 0, 0), 1.0
         for i in range(size):
             schur -= state.coefficients[j, i] * active.proposal[i]
         if not schur > 0:
@@ -79,74 +108,91 @@ def _sweep(
             step = active.proposal[i] - state.dual[j, i]
             change += step**2 * state.diagonal[i] / schur
             state.dual[i, j] = state.dual[j, i] = active.proposal[i] + (relaxation - 1) * step
-    return change
+    return size, cursor, change
+
+
+@subroutine
+def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> int:
+    """Returns the size of the support, which cannot outgrow `active.members`."""
+    return _resume(dual, x, active, (as_index(0), as_index(0), as_index(0)), np.inf)[0][1]
 
 
 @lean_kernel
-def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> int:
-    """Returns the size of the support, which cannot outgrow `active.members`."""
-    size, count = len(active.centre), as_index(0)
-    for i in range(size):
+def _resume(
+    dual: Floats, x: Floats, active: _ActiveSet, cursor: _Cursor, budget: float
+) -> tuple[_Cursor, float]:
+    """Go on with a column. What is left of the budget is positive if it is finished."""
+    size, (seen, count, moves) = len(active.centre), cursor
+    for i in range(seen, size):
         if x[i] != 0:
-            if count == len(active.members):
-                return count
+            if count == len(active.members) or budget <= 0:
+                return (i, count, moves), budget
+            budget -= count * count
             if _append(dual, active, count, i, math.copysign(1.0, x[i])):
                 count += 1
             else:
                 x[i] = 0
-    for _ in range(10 * size):
-        count = _descend(x, active, count)
-        noise = _ROUNDING
-        for i in range(size):
-            active.proposal[i] = 0
-        for k in range(count):
-            row, weight = dual[active.members[k]], x[active.members[k]]
-            noise += _ROUNDING * abs(weight)
-            for i in range(size):
-                active.proposal[i] += weight * row[i]
-        worst, entering = noise, as_index(-1)
-        for i in range(size):
-            excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
-            if x[i] == 0 and excess > worst:
-                worst, entering = excess, i
-        if entering < 0 or count == len(active.members):
-            break
+    while budget > 0:
+        budget -= (count + 1) * (2 * count + size)
+        if count and _descend(x, active, count):
+            count -= 1
+            continue
+        entering = _worst_violator(dual, x, active, count)
+        moves += 1
+        if entering < 0 or count == len(active.members) or moves > 10 * size:
+            return (size, count, moves), max(budget, 1.0)
         sign = math.copysign(1.0, active.centre[entering] - active.proposal[entering])
         if not _append(dual, active, count, entering, sign):
-            break
+            return (size, count, moves), max(budget, 1.0)
         count += 1
-    return count
+    return (size, count, moves), budget
 
 
 @subroutine
-def _descend(x: Floats, active: _ActiveSet, count: int) -> int:
-    """Go to the minimum for the current signs, dropping members that reach zero on the way."""
+def _worst_violator(dual: Floats, x: Floats, active: _ActiveSet, count: int) -> int:
+    """Set the proposal to Wx, and return the variable furthest outside the box, or −1."""
+    size, noise = len(active.centre), _ROUNDING
+    for i in range(size):
+        active.proposal[i] = 0
+    for k in range(count):
+        row, weight = dual[active.members[k]], x[active.members[k]]
+        noise += _ROUNDING * abs(weight)
+        for i in range(size):
+            active.proposal[i] += weight * row[i]
+    worst, entering = noise, as_index(-1)
+    for i in range(size):
+        excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
+        if x[i] == 0 and excess > worst:
+            worst, entering = excess, i
+    return entering
+
+
+@subroutine
+def _descend(x: Floats, active: _ActiveSet, count: int) -> bool:
+    """Go towards the minimum for the current signs. Says whether a member left on the way."""
     factor, members, goal = active.factor, active.members, active.goal
-    while count:
-        for k in range(count):
-            value = active.centre[members[k]] - active.signs[k] * active.limit[members[k]]
-            for m in range(k):
-                value -= factor[k, m] * goal[m]
-            goal[k] = value / factor[k, k]
-        for k in range(count - 1, -1, -1):
-            goal[k] /= factor[k, k]
-            for m in range(k):
-                goal[m] -= factor[k, m] * goal[k]
-        length, leaving = 1.0, as_index(-1)
-        for k in range(count):
-            now = x[members[k]]
-            if goal[k] * active.signs[k] <= 0 and active.limit[members[k]] > 0:
-                reach = now / (now - goal[k]) if now != 0 else 0.0
-                if reach <= length:
-                    length, leaving = reach, k
-        for k in range(count):
-            x[members[k]] += length * (goal[k] - x[members[k]])
-        if leaving < 0:
-            break
+    for k in range(count):
+        value = active.centre[members[k]] - active.signs[k] * active.limit[members[k]]
+        for m in range(k):
+            value -= factor[k, m] * goal[m]
+        goal[k] = value / factor[k, k]
+    for k in range(count - 1, -1, -1):
+        goal[k] /= factor[k, k]
+        for m in range(k):
+            goal[m] -= factor[k, m] * goal[k]
+    length, leaving = 1.0, as_index(-1)
+    for k in range(count):
+        now = x[members[k]]
+        if goal[k] * active.signs[k] <= 0 and active.limit[members[k]] > 0:
+            reach = now / (now - goal[k]) if now != 0 else 0.0
+            if reach <= length:
+                length, leaving = reach, k
+    for k in range(count):
+        x[members[k]] += length * (goal[k] - x[members[k]])
+    if leaving >= 0:
         x[members[leaving]] = 0
-        count -= 1
-        _remove(active, leaving, count)
-    return count
+        _remove(active, leaving, count - 1)
+    return leaving >= 0
 
 
 @subroutine

@@ -18,7 +18,7 @@ from invcov._kernels.linalg import log_det
 from invcov._solvers.block.exact import exact_sweeper
 from invcov._solvers.block.state import State, initial_state
 from invcov._solvers.certificate import Candidate
-from invcov._solvers.driver import Feedback, Step
+from invcov._solvers.driver import Feedback, Step, Steps, on_the_way
 from invcov._solvers.problem import Problem, Start, make_problem, shrunk_covariance
 
 # On the unit-diagonal scale, an eigenvalue below this cannot be told from a rounded zero.
@@ -74,8 +74,7 @@ def find_definite_start(problem: Problem, solver: str) -> Search:
         state.dual[:size, :size] = (scaled + shift * np.eye(size)) / (1 + shift)
         if coefficients is not None:
             state.coefficients[:] = coefficients
-        for _ in _recentre(raised, state):
-            yield waiting
+        yield from _recentre(raised, state, waiting)
         coefficients = state.coefficients
         scaled = state.dual[:size, :size] * (1 + shift)
         np.fill_diagonal(scaled, 1.0)
@@ -95,11 +94,11 @@ def _with_raised_diagonal(problem: Problem, shift: float) -> Problem:
     return make_problem(problem.cov, problem.penalty, raised, problem.trace)
 
 
-def _recentre(problem: Problem, state: State) -> Generator[None, None, None]:
+def _recentre(problem: Problem, state: State, waiting: Step) -> Steps:
     previous, sweep = -math.inf, exact_sweeper(problem, state)
     for _ in range(_MAX_SWEEPS):
-        sweep(1.0)
-        yield
+        yield from on_the_way(sweep(1.0), waiting.solver, waiting.candidate)
+        yield waiting
         current = log_det(state.dual[: problem.size, : problem.size].copy())
         if not current > previous + _CENTRED:
             return

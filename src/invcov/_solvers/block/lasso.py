@@ -2,6 +2,9 @@
 
 Conjugate gradients within the current signs: one product with G costs a fraction of a pass of
 coordinate descent, whose steps wait for each other, and a dominant factor costs one iteration.
+Under such a factor, though, zeroing the many coefficients that a step takes across zero can cost
+more than the step gains, and stopping at the first of them jams. A pass of coordinate descent,
+which drops them without loss, takes the place of such a step.
 """
 
 from typing import NamedTuple
@@ -26,8 +29,8 @@ from invcov._solvers.block.rows import add_row, combine, dot
 _MAX_ITERATIONS = 500
 
 # The rows of the array that holds the vectors of one lasso.
-SOLUTION, TARGET, RADIUS, _RESIDUAL, _SLOPE, _DIRECTION, _IMAGE = range(7)
-LASSO_ROWS = 7
+SOLUTION, TARGET, RADIUS, _RESIDUAL, _SLOPE, _DIRECTION, _IMAGE, _MOVED, _LEFT = range(9)
+LASSO_ROWS = 9
 
 
 class Accuracy(NamedTuple):
@@ -62,7 +65,7 @@ def solve_lasso(
         store(residual, at, load(vectors[TARGET], at) - load(image, at))
         store(direction, at, zero)
         store(slope, at, zero)
-    previous, cautious = np.inf, False
+    previous = np.inf
     for _ in range(_MAX_ITERATIONS):
         distance, overlap, schur = _update_slope(vectors, width)
         first = max(first, distance)
@@ -80,14 +83,9 @@ def solve_lasso(
         if not curvature > 0:
             break
         length = dot(slope, direction, width) / curvature
-        if cautious:
-            # The margin makes the first coefficient cross despite rounding.
-            reach = _first_crossing(vectors, count) * 1.000001
-            if reach < abs(length):
-                length, previous = reach, np.inf
-        loss = _advance(gram, width, vectors, length)
-        if loss > 0.5 * length**2 * curvature:
-            previous, cautious = np.inf, True
+        if not _advance(gram, width, vectors, length, 0.25 * length**2 * curvature):
+            _descend_by_coordinates(gram, count, width, vectors)
+            previous = np.inf
     return first, np.nan
 
 
@@ -110,24 +108,14 @@ def _update_slope(vectors: Floats, width: int) -> tuple[float, float, float]:
 
 
 @subroutine
-def _first_crossing(vectors: Floats, count: int) -> float:
-    reach = np.inf
-    for k in range(count):
-        x, direction = vectors[SOLUTION, k], vectors[_DIRECTION, k]
-        if x * direction < 0 and vectors[RADIUS, k] > 0:
-            reach = min(reach, -x / direction)
-    return reach
-
-
-@subroutine
-def _advance(gram: Floats, width: int, vectors: Floats, length: float) -> float:
-    """Step, then zero each penalised coefficient that changed sign. Returns what that costs."""
-    x, residual, radius = vectors[SOLUTION], vectors[_RESIDUAL], vectors[RADIUS]
+def _advance(gram: Floats, width: int, vectors: Floats, length: float, allowance: float) -> bool:
+    """Step, and zero each penalised coefficient that changed sign, if that costs little enough."""
+    x, residual, radius = vectors[_MOVED], vectors[_LEFT], vectors[RADIUS]
     zero, step, loss = splat(x, 0), splat(x, length), 0.0
     for at in range(0, width, LANES):
-        store(residual, at, load(residual, at) - step * load(vectors[_IMAGE], at))
+        store(residual, at, load(vectors[_RESIDUAL], at) - step * load(vectors[_IMAGE], at))
     for at in range(0, width, LANES):
-        old = load(x, at)
+        old = load(vectors[SOLUTION], at)
         new = old + step * load(vectors[_DIRECTION], at)
         store(x, at, new)
         crossed = lanes_above(zero, old * new) & lanes_above(load(radius, at), zero)
@@ -137,4 +125,20 @@ def _advance(gram: Floats, width: int, vectors: Floats, length: float) -> float:
             loss += x[k] * (residual[k] + 0.5 * x[k]) + radius[k] * abs(x[k])
             add_row(gram, width, k, x[k], residual)
             x[k] = 0
-    return loss
+    if loss > allowance:
+        return False
+    for at in range(0, width, LANES):
+        store(vectors[SOLUTION], at, load(x, at))
+        store(vectors[_RESIDUAL], at, load(residual, at))
+    return True
+
+
+@subroutine
+def _descend_by_coordinates(gram: Floats, count: int, width: int, vectors: Floats) -> None:
+    x, residual, radius = vectors[SOLUTION], vectors[_RESIDUAL], vectors[RADIUS]
+    for k in range(count):
+        free = x[k] + residual[k]
+        new = free - min(max(free, -radius[k]), radius[k])
+        if new != x[k]:
+            add_row(gram, width, k, x[k] - new, residual)
+            x[k] = new

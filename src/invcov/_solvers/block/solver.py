@@ -1,6 +1,6 @@
 """Dual block coordinate descent: the quickest kind of sweep that still makes progress.
 
-It sweeps in float32 until rounding stops it, and then in float64. If a column fails its guard or
+It sweeps in float32 until rounding stops it, and then in float64. If W loses definiteness or
 the sweeps stall, it goes back to a point known to be definite and solves each column exactly.
 """
 
@@ -20,7 +20,7 @@ from invcov._solvers.block.pace import Pace
 from invcov._solvers.block.prediction import predicted_state
 from invcov._solvers.block.state import State, initial_state, to_candidate
 from invcov._solvers.block.sweep import sweeper
-from invcov._solvers.driver import Feedback, Step, Steps
+from invcov._solvers.driver import Feedback, Pieces, Step, Steps, on_the_way
 from invcov._solvers.problem import Problem, Start, Trend
 
 _NAME = "block"
@@ -94,7 +94,7 @@ def _iterative_stages(
 def _stage(
     problem: Problem,
     state: State,
-    run: Callable[[float], float],
+    run: Callable[[float], Pieces[float]],
     pace: Pace,
     threads: int,
     max_support: int | None,
@@ -103,7 +103,7 @@ def _stage(
     while not pace.stalled:
         if max_support and _density(problem, state) > _MAX_DENSITY:
             raise _TooDense
-        change = run(pace.relaxation)
+        change = yield from on_the_way(run(pace.relaxation), _NAME, candidate)
         if max_support and change == math.inf:
             raise _TooDense
         diagonal = state.diagonal.tolist()

@@ -1,8 +1,8 @@
 """One sweep: every column is regressed on the others, and W is moved to agree."""
 
+import math
 import time
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from invcov._kernels.atomics import claim, increment, read
 from invcov._kernels.jit import lean_kernel, subroutine
 from invcov._kernels.simd import LANES, load, magnitude, splat, store, total, where_above
 from invcov._kernels.threads import map_threads
-from invcov._solvers.block.column import Scratch, make_scratch, solve_column
+from invcov._solvers.block.column import Scratch, make_scratches, solve_column
 from invcov._solvers.block.lasso import Accuracy
 from invcov._solvers.block.panel import (
     CLAIMED,
@@ -25,13 +25,17 @@ from invcov._solvers.block.panel import (
     publish,
     refresh_proposal,
 )
+from invcov._solvers.block.rescue import rescue_column
 from invcov._solvers.block.state import State
+from invcov._solvers.driver import Pieces
 from invcov._solvers.problem import Problem
 
 _MAX_THREADS = LANES // 2
 _MIN_SHARED_SIZE = 200
 _TOLERABLE_STALL_INTERVAL = 0.02
 _REST = 0.1  # Seconds. Idle BLAS threads spin for about this long after a matrix product.
+_PIECE_SECONDS = 0.1
+_FIRST_PIECE = 1e8  # Columns times p²: a piece that is short even if its working sets are full.
 _NEGLIGIBLE = 1e-15  # Entries of W below this become zero: subnormal products are slow.
 
 
@@ -41,33 +45,80 @@ class _Contention:
     alone_until = 0.0
 
 
+class Sweeper:
+    """Updates ranges of columns.
+
+    Attributes:
+        changes: For each column, ‖ΔW‖² weighted by diag K.
+    """
+
+    def __init__(
+        self, state: State, size: int, accuracy: Accuracy, threads: int, room: int
+    ) -> None:
+        self.changes = np.empty(size)
+        self._state, self._panel, self._accuracy = state, make_panel(state), accuracy
+        self._threads = min(threads, _MAX_THREADS) if size >= _MIN_SHARED_SIZE else 1
+        self._room, self._stride = room, _FIRST_PIECE / size**2
+        self._scratches: list[Scratch] = []
+
+    def update(self, problem: Problem, start: int, stop: int, relaxation: float) -> Pieces[bool]:
+        """`start` is a multiple of LANES. Returns False if W is spoilt.
+
+        A column that iteration cannot solve is passed over, and solved exactly after the others.
+        """
+        size, counters = len(self.changes), self._panel.counters
+        self._scratches = self._scratches or make_scratches(self._state, self._threads, self._room)
+        counters.fill(0)
+        first, tolerated = start, LANES + (stop - start) // 8
+        while first < stop:
+            if first > start:
+                yield first / size
+            last = min(first + max(int(self._stride) // LANES, 1) * LANES, stop)
+            seconds = self._run(problem, first, last, relaxation)
+            self._stride = min(4 * self._stride + LANES, (last - first) * _PIECE_SECONDS / seconds)
+            first = last
+            if counters[FAILED] > tolerated:
+                return False
+        if size >= _MIN_SHARED_SIZE:
+            self._scratches = []  # The certificate can use that memory.
+        if counters[FAILED]:
+            for j in (start + np.flatnonzero(np.isnan(self.changes[start:stop]))).tolist():
+                yield (stop - 1) / size
+                self.changes[j] = yield from rescue_column(problem, self._state, j)
+                if math.isnan(self.changes[j]):
+                    return False
+        return True
+
+    def _run(self, problem: Problem, first: int, last: int, relaxation: float) -> float:
+        counters, began = self._panel.counters, time.perf_counter()
+        counters[CLAIMED] = counters[COMMITTING] = counters[COMMITTED] = first
+        counters[STALLS] = 0
+        settings, changes = (self._accuracy, relaxation), self.changes[:last]
+
+        def work(thread: int) -> None:
+            scratch = self._scratches[thread]
+            _take_columns(problem, self._state, self._panel, scratch, settings, thread > 0, changes)
+
+        count = 1 if began < _Contention.alone_until else self._threads
+        map_threads(work, range(count), count)
+        ended = time.perf_counter()
+        if count > 1 and counters[STALLS] * _TOLERABLE_STALL_INTERVAL > ended - began:
+            _Contention.alone_until = ended + _REST
+        return ended - began + 1e-9
+
+
 def sweeper(
     problem: Problem, state: State, accuracy: Accuracy, threads: int
-) -> Callable[[float], float]:
+) -> Callable[[float], Pieces[float]]:
     """A function that sweeps once, with a given over-relaxation.
 
-    It returns ‖ΔW‖² weighted by diag K, or NaN if a column failed, which spoils the state.
+    It returns ‖ΔW‖² weighted by diag K, or NaN if W is spoilt.
     """
-    panel, changes = make_panel(state), np.empty(problem.size)
-    # A large problem's scratch is made for each sweep, to leave its memory to the certificate.
-    kept = make_scratch(state) if problem.size < _MIN_SHARED_SIZE else None
+    columns = Sweeper(state, problem.size, accuracy, threads, len(state.dual))
 
-    def work(relaxation: float, thread: int) -> None:
-        scratch, settings = kept or make_scratch(state), (accuracy, relaxation)
-        _take_columns(problem, state, panel, scratch, settings, thread > 0, changes)
-
-    def sweep(relaxation: float) -> float:
-        panel.counters.fill(0)
-        if kept:
-            work(relaxation, 0)
-            return sum(changes.tolist())
-        began = time.perf_counter()
-        count = 1 if began < _Contention.alone_until else min(threads, _MAX_THREADS)
-        map_threads(partial(work, relaxation), range(count), count)
-        ended = time.perf_counter()
-        if count > 1 and panel.counters[STALLS] * _TOLERABLE_STALL_INTERVAL > ended - began:
-            _Contention.alone_until = ended + _REST
-        return sum(changes.tolist())
+    def sweep(relaxation: float) -> Pieces[float]:
+        sound = yield from columns.update(problem, 0, problem.size, relaxation)
+        return float(np.add.reduce(columns.changes)) if sound else math.nan
 
     return sweep
 
@@ -82,21 +133,23 @@ def _take_columns(
     may_retire: bool,
     changes: Floats,
 ) -> None:
-    (accuracy, relaxation), size, counters = settings, len(changes), panel.counters
-    j = increment(counters, CLAIMED)
-    while j < size:
-        # After a failure the state is thrown away, and the rest is only counted off.
-        if read(counters, FAILED) or not solve_column(problem, state, panel, j, scratch, accuracy):
-            increment(counters, FAILED)
+    (accuracy, relaxation), stop, counters = settings, len(changes), panel.counters
+    j = first = increment(counters, CLAIMED)
+    while j < stop:
+        changes[j] = 0.0 if solve_column(problem, state, panel, j, scratch, accuracy) else np.nan
         increment(counters, SOLVED + j)
         due = read(counters, COMMITTED)
         while read(counters, SOLVED + due) and claim(counters, COMMITTING, due):
-            failed = read(counters, FAILED)
-            changes[due] = np.nan if failed else _commit(state, panel, due, relaxation)
-            if due % LANES == LANES - 1 or due == size - 1:
+            for i in range(due - due % LANES, due):
+                state.dual[due, i] = state.dual[i, due]
+            if changes[due] == 0:
+                changes[due] = _commit(state, panel, due, relaxation)
+            if math.isnan(changes[due]):
+                increment(counters, FAILED)
+            if due % LANES == LANES - 1 or due == stop - 1:
                 publish(state.dual, due - due % LANES)
             due = increment(counters, COMMITTED) + 1
-        if may_retire and read(counters, STALLS) > 1 + j // 100:
+        if may_retire and read(counters, STALLS) > 1 + (j - first) // 100:
             return
         j = increment(counters, CLAIMED)
 
@@ -107,13 +160,10 @@ def _commit(state: State, panel: Panel, j: int, relaxation: float) -> float:
     dual, slot = state.dual, j % LANES
     proposal = panel.proposals[slot]
     refresh_proposal(dual, panel, j, j)
-    for i in range(j - slot, j):
-        dual[j, i] = dual[i, j]
     schur = 1.0
     for k in range(panel.counts[slot]):
         schur -= panel.weights[slot, k] * proposal[panel.supports[slot, k]]
     if not schur > 0:
-        increment(panel.counters, FAILED)
         return np.nan
     state.diagonal[j], proposal[j] = 1 / schur, 1
     zero = change = splat(dual, 0)
