@@ -32,6 +32,7 @@ def simulate(
     import numpy as np
 
     from invcov import simulate as models
+    from invcov._kernels.blocked import general_inverse
     from invcov._saving.destination import check_destination
     from invcov._saving.layouts import SIMULATION
     from invcov._saving.simulation import save_simulation
@@ -44,6 +45,6 @@ def simulate(
     truth, covariance = getattr(models, model)(p, **options), None
     if model == "perturbed":
         covariance, truth = truth
-    precision = truth if covariance is None else np.linalg.inv(covariance)
+    precision = truth if covariance is None else general_inverse(covariance)
     n_edges = save_simulation(out, models.sample(precision, n, random_state=rng), truth, covariance)
     print(f"Saved in {out}: {n} samples of {p} variables, and their true graph of {n_edges} edges.")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from invcov._base.types import Floats, Indices
+from invcov._kernels.blocked import gram
 
 Selector: TypeAlias = slice | Indices | Sequence[int]
 PairFunction: TypeAlias = Callable[[Indices, Indices], Floats]
@@ -76,9 +77,7 @@ class FactoredCovariance(Covariance):
 
     def _entries(self, rows: Indices, columns: Indices) -> Floats:
         left = self.factor[rows]
-        # Given one array twice, BLAS does half the work.
-        right = left if np.array_equal(rows, columns) else self.factor[columns]
-        return left @ right.T
+        return gram(left) if np.array_equal(rows, columns) else left @ self.factor[columns].T
 
 
 class PairByPair(Covariance):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from invcov._base.types import Floats
+from invcov._kernels.blocked import cholesky, gram
 
 
 def repair(matrix: Floats) -> tuple[Floats, float | None]:
@@ -15,7 +16,7 @@ def repair(matrix: Floats) -> tuple[Floats, float | None]:
     scale = np.sqrt(np.where(variances > 0, variances, 1.0))
     correlation = matrix / scale / scale[:, None]
     rounding = 64 * len(matrix) * np.finfo(np.float64).eps
-    if _has_cholesky(correlation + rounding * np.eye(len(matrix))):
+    if cholesky(correlation + rounding * np.eye(len(matrix))) is not None:
         return matrix, None
     eigenvalues, vectors = np.linalg.eigh(correlation)
     if eigenvalues[0] >= -rounding:
@@ -25,15 +26,7 @@ def repair(matrix: Floats) -> tuple[Floats, float | None]:
     factor = vectors[:, positive] * np.sqrt(eigenvalues[positive])
     lengths = np.linalg.norm(factor, axis=1)
     factor *= (np.sqrt(variances) / np.where(lengths > 0, lengths, 1.0))[:, None]
-    repaired = factor @ factor.T
+    repaired = gram(factor)
     repaired = (repaired + repaired.T) / 2
     np.fill_diagonal(repaired, variances)
     return repaired, float(eigenvalues[0])
-
-
-def _has_cholesky(matrix: Floats) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True

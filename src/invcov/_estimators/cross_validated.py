@@ -20,6 +20,7 @@ from invcov._base.types import Correlation, Floats, Folds, Indices, Matrix, Miss
 from invcov._covariance import Covariance, Samples
 from invcov._covariance.base import FactoredCovariance
 from invcov._estimators.base import Estimator
+from invcov._kernels.blocked import gram
 from invcov._kernels.linalg import inverse, log_det
 from invcov._kernels.threads import blas_threads
 from invcov._selection.cross_validation import CV, best_of
@@ -147,7 +148,7 @@ def _empirical_score(train: Floats, test: Floats) -> float:
     """The held-out log-likelihood at alpha 0, or −∞ where the covariance is singular."""
     mean = train.mean(axis=0)
     train, test = train - mean, test - mean
-    precision = inverse(train.T @ train / len(train)) if len(train) > len(mean) else None
+    precision = inverse(gram(train.T) / len(train)) if len(train) > len(mean) else None
     if precision is None:
         return -math.inf
     distance = float(np.vecdot(test @ precision, test).mean())

@@ -24,6 +24,7 @@ from invcov._components.split import (
     warn_unconverged,
 )
 from invcov._fitting.checks import check_covariance, check_options, check_penalty
+from invcov._kernels.blocked import general_inverse
 from invcov._kernels.linalg import inverse
 from invcov._solvers.driver import Iterate, Record
 from invcov._solvers.methods import Solver
@@ -63,7 +64,7 @@ class Solution:
     def covariance(self) -> Floats:
         """The inverse of `precision`, computed on first use."""
         covariance = inverse(self.precision)
-        return np.linalg.inv(self.precision) if covariance is None else covariance
+        return general_inverse(self.precision) if covariance is None else covariance
 
     # A pickle holds the history as plain tuples, since the class of its rows is private.
     def __getstate__(self) -> dict[str, Any]:
