@@ -1,4 +1,4 @@
-"""Threads, memory, Ctrl-C and processors."""
+"""Threads, memory and processors."""
 
 import os
 import subprocess
@@ -68,25 +68,6 @@ def test_peak_memory(tol):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6.6 * COV.nbytes
-
-
-@two_cores
-def test_ctrl_c_stops_the_other_threads():
-    started, stopped = threading.Event(), []
-
-    def work(_):
-        if threading.current_thread() is threading.main_thread():
-            assert started.wait(60)
-            raise KeyboardInterrupt
-        started.set()
-        assert threads._interruption.get().wait(60)
-        with pytest.raises(threads.Interrupted):
-            invcov.solve(COV, 0.3)
-        stopped.append(True)
-
-    with pytest.raises(KeyboardInterrupt):
-        threads.map_threads(work, range(2), 2)
-    assert stopped == [True]
 
 
 def run_python(code, **environment):

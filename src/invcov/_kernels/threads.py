@@ -5,28 +5,27 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from invcov._base.errors import InputError
+from invcov._kernels import thread_pool
+from invcov._kernels.blas_limits import limit_the_process, limit_this_thread, own_limits
+from invcov._kernels.blas_limits import limits as _blas_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_limit_owner = threading.RLock()
-_interruption: ContextVar[threading.Event | None] = ContextVar("interruption", default=None)
+
+class Signal(Protocol):
+    def is_set(self) -> bool: ...
 
 
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  Its BLAS is found only once it is loaded.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
+_interruptions: ContextVar[tuple[Signal, ...]] = ContextVar("interruptions", default=())
 
 
 @cache
@@ -34,15 +33,6 @@ def _cores() -> int:
     from joblib import cpu_count  # It knows the quota of a container.
 
     return cpu_count()
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_cores(), thread_name_prefix="invcov")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def thread_budget(n_jobs: int | None) -> int:
@@ -55,26 +45,11 @@ def thread_budget(n_jobs: int | None) -> int:
     return max(1, min(allowed, int(n_jobs if n_jobs > 0 else _cores() + 1 + n_jobs)))
 
 
-def _blas_limits() -> list[int]:
-    return [library.num_threads for library in _blas().lib_controllers]
-
-
 @contextmanager
 def blas_threads(count: int) -> Iterator[None]:
-    """Lower the limit on BLAS threads.
-
-    It is usually process-wide, and overlapping changes would restore the wrong value. So while
-    one thread has changed it, others leave it alone.
-    """
-    limits = _blas_limits()
-    if max(limits, default=1) <= count or not _limit_owner.acquire(blocking=False):
+    """Lower the limit on BLAS threads, for this thread and for those that help it."""
+    with limit_the_process(count), limit_this_thread(count):
         yield
-        return
-    try:
-        with _blas().limit(limits=min(count, *limits)):
-            yield
-    finally:
-        _limit_owner.release()
 
 
 class Interrupted(Exception):
@@ -82,19 +57,38 @@ class Interrupted(Exception):
 
 
 @contextmanager
-def interruptible_by(event: threading.Event) -> Iterator[None]:
-    """Only the main thread hears Ctrl-C; other threads learn of it through such an event."""
-    token = _interruption.set(event)
+def interruptible_by(*signals: Signal) -> Iterator[None]:
+    """Only the main thread hears Ctrl-C; other threads learn of it through such events."""
+    token = _interruptions.set((*_interruptions.get(), *signals))
     try:
         yield
     finally:
-        _interruption.reset(token)
+        _interruptions.reset(token)
 
 
 def raise_if_interrupted() -> None:
-    event = _interruption.get()
-    if event and event.is_set():
-        raise Interrupted
+    for signal in _interruptions.get():
+        if signal.is_set():
+            raise Interrupted
+
+
+def for_a_helper(job: thread_pool.Job, stop: Signal) -> thread_pool.Job:
+    """The job under this thread's limits, interrupted by `stop` or whenever this thread is."""
+    limits, signals = own_limits(), _interruptions.get()
+
+    def run() -> None:
+        limited = limit_this_thread(min(limits)) if limits else nullcontext()
+        with limited, interruptible_by(*signals, stop):
+            job()
+
+    return run
+
+
+def result_of(future: Future[Result]) -> Result:
+    # In short waits: on Windows, Ctrl-C does not break into one.
+    while not wait([future], timeout=0.1).done:
+        raise_if_interrupted()
+    return future.result()
 
 
 @cache
@@ -125,6 +119,7 @@ def map_threads(
                     position, item = waiting.pop()
                 except IndexError:
                     return
+                raise_if_interrupted()
                 results[position] = function(item)
         finally:
             waiting.clear()
@@ -135,15 +130,17 @@ def map_threads(
         if other_cores:
             with suppress(OSError):
                 os.sched_setaffinity(0, other_cores)
-        with suppress(Interrupted), interruptible_by(interrupted):
-            drain()
+        drain()
 
-    helpers = [_pool().submit(help_elsewhere) for _ in range(min(threads, len(items)) - 1)]
+    job = for_a_helper(help_elsewhere, interrupted)
+    helpers: list[Future[None]] = []
     try:
+        wanted = min(threads, len(items)) - 1
+        helpers.extend(thread_pool.submit(job, max(wanted, _cores())) for _ in range(wanted))
         drain()
         for helper in helpers:
             if not helper.cancel():
-                helper.result()
+                result_of(helper)
     finally:
         interrupted.set()  # After an error or Ctrl-C, helpers stop at their next iteration.
         wait([helper for helper in helpers if not helper.cancel()])
