@@ -58,6 +58,11 @@ __all__ += [*_HOMES, *_SUBMODULES]
 
 _open_former_homes()
 
+# Our dependencies need these, which cannot be imported once the main script has ended. A thread may
+# first use a name after that.
+import_module("concurrent.futures.process")
+import_module("concurrent.futures.thread")
+
 
 def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:

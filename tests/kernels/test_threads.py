@@ -131,7 +131,7 @@ def test_work_is_done_where_no_thread_can_start(monkeypatch):
 
 def test_a_thread_can_fit_after_the_script_has_ended():
     code = (
-        "import threading, invcov, concurrent.futures.process, concurrent.futures.thread\n"
+        "import threading, invcov\n"
         "def work():\n"
         "    threading.main_thread().join()\n"
         "    import numpy as np\n"
