@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 
-from invcov import InputError
+from invcov import CV, InputError
 from invcov._covariance import prepare
 from tests.covariance.examples import KINDS, whole
 
@@ -162,3 +162,23 @@ def test_what_has_no_logarithm_or_no_residual_is_named():
         prepare(frame[["a", "b"]], transform="log")
     with pytest.raises(InputError, match="'b' are constant once the covariates"):
         prepare(frame, adjust_for=0.3 * frame.b + 1)
+
+
+def test_taking_rows_is_preparing_them():
+    frame, rng = confounded(), np.random.default_rng(2)
+    frame[VARIABLES] = frame[VARIABLES].mask(rng.random((120, 4)) < 0.1)
+    rows = rng.choice(np.flatnonzero(frame.batch != "y"), 100)
+    taken = prepare(frame, adjust_for=COVARIATES).take(rows)
+    afresh = prepare(frame.iloc[rows], adjust_for=COVARIATES)
+    assert_allclose(taken.values, afresh.values, atol=1e-10)
+    assert (taken.n_samples, taken.lost_freedom) == (afresh.n_samples, 2)
+    assert_array_equal(taken.kept_rows, rows)
+
+
+@pytest.mark.parametrize("folds", [3, [(np.arange(80), np.arange(80, 120))]])
+def test_copies_of_a_row_are_never_on_both_sides_of_a_fold(folds):
+    rng = np.random.default_rng(0)
+    taken = prepare(confounded()[VARIABLES]).take(rng.integers(120, size=120))
+    for train, test in CV(folds)._splits(taken, rng):
+        assert sorted([*train, *test]) == list(range(120))
+        assert not set(taken.kept_rows[train]) & set(taken.kept_rows[test])

@@ -30,6 +30,8 @@ def rows_to_keep(gaps: Mask, names: list[str], missing: Missing) -> Indices:
 def mean_pair_count(gaps: Mask) -> int:
     # A row that holds k values counts for k(k - 1) ordered pairs.
     p = gaps.shape[1]
+    if p == 1 or not gaps.any():
+        return int((~gaps[:, 0]).sum())
     held = p - gaps.sum(axis=1, dtype=np.float64)
     return round(float(held @ (held - 1)) / (p * (p - 1)))
 

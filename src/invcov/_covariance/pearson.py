@@ -102,10 +102,15 @@ class PairwisePearson(Covariance):
 
     def _correlations(self, rows: Indices, columns: Indices) -> Floats:
         x, has_x = self._scores[rows], self._observed[rows]
-        y, has_y = self._scores[columns], self._observed[columns]
+        if np.array_equal(rows, columns):  # Half the products are then transposes of the others.
+            y, has_y = x, has_x
+            sum_x, squares_x = x @ has_y.T, x**2 @ has_y.T
+            sum_y, squares_y = sum_x.T, squares_x.T
+        else:
+            y, has_y = self._scores[columns], self._observed[columns]
+            sum_x, sum_y = x @ has_y.T, has_x @ y.T
+            squares_x, squares_y = x**2 @ has_y.T, has_x @ (y**2).T
         counts = np.maximum(has_x @ has_y.T, 1)
-        sum_x, sum_y = x @ has_y.T, has_x @ y.T
-        squares_x, squares_y = x**2 @ has_y.T, has_x @ (y**2).T
         spread_x, spread_y = squares_x - sum_x**2 / counts, squares_y - sum_y**2 / counts
         accurate = (spread_x > _CANCELLATION * squares_x) & (spread_y > _CANCELLATION * squares_y)
         tile = x @ y.T - sum_x * sum_y / counts

@@ -166,14 +166,21 @@ def _with_ordinal(samples: Samples) -> Samples:
     ordinal = find_ordinal(samples.values.T, samples.given.ordered)
     notices, n_samples = [ordinal_notice(samples.names, ordinal)], samples.n_samples
     usual = float(np.median(precision_of(samples.values.T, ordinal))) ** 2
-    if usual < _COARSE:
-        n_samples = max(round(n_samples * usual), 3)
+    efficiency = usual if usual < _COARSE else 1.0
+    if efficiency < 1:
+        n_samples = max(round(n_samples * efficiency), 3)
         notices.append(
             f"Most columns have one common answer and the others rare, so {samples.n_samples} "
             f"rows tell a polychoric correlation only as exactly as {n_samples} rows of "
             f"measurements would. Edges are judged by n = {n_samples}."
         )
-    return replace(samples, ordinal=ordinal, n_samples=n_samples, notices=samples.notices + notices)
+    return replace(
+        samples,
+        ordinal=ordinal,
+        efficiency=efficiency,
+        n_samples=n_samples,
+        notices=samples.notices + notices,
+    )
 
 
 def _check_options(

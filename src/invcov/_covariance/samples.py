@@ -1,7 +1,7 @@
 """Checked samples, and the covariance of any subset of their rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ import numpy as np
 from invcov._base.errors import InputError
 from invcov._base.types import Correlation, Floats, Indices, Mask, Transform
 from invcov._covariance.base import Covariance, Selector, as_indices
+from invcov._covariance.gaps import mean_pair_count
 from invcov._covariance.held_out import PseudoValues, second_moments
 from invcov._covariance.pearson import measure, pearson
 from invcov._covariance.ranks import normal_scores
-from invcov._covariance.regression import residuals
+from invcov._covariance.regression import freedom_lost, residuals
 from invcov._covariance.shrinkage import shrunk_deviations
 from invcov._covariance.table import Table
-from invcov._covariance.thin import Support, mended
+from invcov._covariance.thin import THIN_SHARE, Support, mended
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Samples:
         design: The intercept and the covariates, with a row for each row of `values`.
         lost_freedom: The degrees of freedom that the covariates cost.
         scored: `values` come from the normal scores of ranks, and not from the data's units.
+        efficiency: What a row counts for in `n_samples`; less than 1 for rare answers.
     """
 
     values: Floats
@@ -62,6 +64,7 @@ class Samples:
     design: Floats | None = None
     lost_freedom: int = 0
     scored: bool = False
+    efficiency: float = 1.0
 
     def covariance(self, rows: Selector | None = None) -> Covariance:
         """The matrix of these rows of `values`, or of all. Rows may repeat.
@@ -72,6 +75,22 @@ class Samples:
         chosen = self._rows(slice(None) if rows is None else rows)
         covariance = self._as_observed(chosen)
         return covariance if self.support is None else mended(covariance, self.support, chosen)
+
+    def take(self, rows: Selector) -> "Samples":
+        """These rows, which may repeat, as if they had been the data. Nothing is checked."""
+        chosen = self._rows(rows)
+        values, design = self.adjusted(chosen), None if self.design is None else self.design[chosen]
+        lost = 0 if design is None else freedom_lost(design)
+        return replace(
+            self,
+            values=values,
+            kept_rows=self.kept_rows[chosen],
+            n_samples=max(round(self.efficiency * mean_pair_count(np.isnan(values))) - lost, 2),
+            notices=[],
+            warnings=[],
+            design=design,
+            lost_freedom=lost,
+        )
 
     def adjusted(self, rows: Selector) -> Floats:
         """These rows of `values`, as if the covariates had been regressed out of them alone.
@@ -94,7 +113,7 @@ class Samples:
             from invcov._covariance.mixed import precision_of
 
             precision = precision_of(self.values.T, self.ordinal)
-        elif observed.all():
+        elif 2 * observed.sum(axis=1).min() - len(self.values) >= THIN_SHARE * self.n_samples:
             return None
         support = Support(observed.astype(np.float32), precision, self.n_samples)
         return support if support.thin_counts().any() else None

@@ -65,8 +65,8 @@ def mended(covariance: Covariance, support: Support, rows: Indices) -> Covarianc
     thin = support.thin(everything, everything)
     np.fill_diagonal(thin, False)
     observed, precision = support.observed[:, rows], support.precision
-    # Fisher's z has the variance 1 / (n − 3).
-    freedom = np.maximum(observed @ observed.T - 3, 0) * np.outer(precision, precision)
+    # Fisher's z has the variance 1 / (n − 3). One more row allows for its long tails at small n.
+    freedom = np.maximum(observed @ observed.T - 4, 0) * np.outer(precision, precision)
     scale = np.sqrt(np.where(covariance.diagonal > 0, covariance.diagonal, 1.0))
     matrix = covariance.block(everything)
     correlation = matrix / scale / scale[:, None]
@@ -78,8 +78,8 @@ def mended(covariance: Covariance, support: Support, rows: Indices) -> Covarianc
 def _complete(correlation: Floats, thin: Mask, freedom: Floats) -> None:
     """From the best known variable on, regress each on those before it."""
     order = np.argsort(-freedom.sum(axis=1), kind="stable")
-    # About one thin pair passes by chance in 20 data sets.
-    price = 2 * math.log(thin.sum() / 2) + 4
+    # About one thin pair passes by chance in 30 data sets.
+    price = 2 * math.log(thin.sum() / 2) + 5.5
     for position in np.flatnonzero(thin[order].any(axis=1)):
         variable, earlier = order[position], order[:position]
         doubtful = thin[variable, earlier]

@@ -11,6 +11,7 @@ from invcov._base.arguments import flag, is_number, whole_number
 from invcov._base.errors import InputError
 from invcov._base.names import default_names, names_of
 from invcov._base.types import Json
+from invcov._checks import examine
 from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
 from invcov._fitting.checks import check_covariance
 from invcov._kernels.threads import blas_threads
@@ -78,7 +79,7 @@ def dataset_of_samples(data: Any, **options: Any) -> Dataset:
     """`options` are those of `prepare`."""
     with blas_threads(1):  # More would still be spinning when the solver's threads start.
         samples = prepare(data, **options)
-        covariance = samples.covariance()
+        covariance, findings = samples.covariance(), examine(samples)
     settings = {name: np.asarray(options[name]).item() for name in _RECORDED if name in options}
     if samples.transform:
         settings["transform"] = samples.transform
@@ -93,8 +94,8 @@ def dataset_of_samples(data: Any, **options: Any) -> Dataset:
         samples=samples,
         names=samples.names,
         n_samples=samples.n_samples,
-        notices=samples.notices,
-        warnings=samples.warnings,
+        notices=samples.notices + [text for text, grave in findings if not grave],
+        warnings=samples.warnings + [text for text, grave in findings if grave],
         settings=settings,
     )
 

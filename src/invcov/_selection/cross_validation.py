@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
-from invcov._base.types import Folds
+from invcov._base.types import Folds, Indices
 from invcov._covariance import Samples
 from invcov._selection.resampling import Split
 from invcov._selection.search import Choice, Rule, Search, Trial, geometric_grid, usable
@@ -58,14 +58,16 @@ class CV(Rule):
         }
 
     def _splits(self, samples: Samples, rng: np.random.Generator) -> list[Split]:
-        rows = np.arange(len(samples.values))
+        # A resample's copies of one row stay together, or a fold would be scored on what it fitted.
+        originals, copy_of = np.unique(samples.kept_rows, return_inverse=True)
         if not isinstance(self.cv, Integral):
             splits = [_kept(samples, *pair) for pair in self._given_splits(samples, rng)]
-        elif int(self.cv) > len(rows):
-            raise InputError(f"{self.cv} folds need as many rows, and there are {len(rows)}.")
+        elif int(self.cv) > len(originals):
+            raise InputError(f"{self.cv} folds need as many rows, and there are {len(originals)}.")
         else:
-            folds = map(np.sort, np.array_split(rng.permutation(rows), int(self.cv)))
-            splits = [Split(np.setdiff1d(rows, fold), fold) for fold in folds]
+            folds = np.array_split(rng.permutation(len(originals)), int(self.cv))
+            tested = [np.isin(copy_of, fold) for fold in folds]
+            splits = [Split(np.flatnonzero(~test), np.flatnonzero(test)) for test in tested]
         if not splits or any(
             len(train) < 2 or test is None or not len(test) for train, test in splits
         ):
@@ -127,10 +129,15 @@ def best_of(trials: Sequence[Trial]) -> Trial:
 
 def _kept(samples: Samples, train: Any, test: Any) -> Split:
     """Renumber rows of the given data as rows of the samples, without those that were dropped."""
-    position = np.full(samples.n_given_rows, -1)
-    position[samples.kept_rows] = np.arange(len(samples.kept_rows))
+    copies = np.bincount(samples.kept_rows, minlength=samples.n_given_rows)
+    order, first = np.argsort(samples.kept_rows, kind="stable"), copies.cumsum() - copies
+
+    def positions(rows: Any) -> Indices:
+        counts = copies[np.asarray(rows)]
+        within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        return order[np.repeat(first[np.asarray(rows)], counts) + within]
+
     try:
-        train, test = position[np.asarray(train)], position[np.asarray(test)]
+        return Split(positions(train), positions(test))
     except IndexError as error:
         raise InputError(f"A split must list rows of the data: {error}.") from error
-    return Split(train[train >= 0], test[test >= 0])

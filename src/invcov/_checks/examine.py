@@ -1,0 +1,34 @@
+"""The order of the checks. One cause gets one finding, though it may show in several ways."""
+
+import numpy as np
+
+from invcov._checks.codes import missing_codes
+from invcov._checks.compositions import counts, shares
+from invcov._checks.extremes import decisive_rows, long_tails
+from invcov._checks.finding import Finding
+from invcov._checks.redundancy import redundant_columns
+from invcov._checks.scarcity import scarce_data
+from invcov._checks.scores import standard_scores
+from invcov._checks.serial import dependent_rows
+from invcov._covariance import Samples
+
+
+def examine(samples: Samples) -> list[Finding]:
+    if len(samples.names) < 2 or samples.warnings:
+        return []
+    # Units near the ends of float64 may overflow here. A NaN then finds nothing.
+    with np.errstate(all="ignore"):
+        return (missing_codes(samples) or _of_the_values(samples)) + scarce_data(samples)
+
+
+def _of_the_values(samples: Samples) -> list[Finding]:
+    scores = standard_scores(samples.values)
+    serial = dependent_rows(samples, scores)
+    if any(finding.grave for finding in serial):
+        return serial
+    closed = shares(samples)
+    redundant = [] if closed else redundant_columns(samples)
+    shape = (
+        closed or counts(samples) or decisive_rows(samples, scores) + long_tails(samples, scores)
+    )
+    return redundant + serial + shape

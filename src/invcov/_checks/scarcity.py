@@ -1,0 +1,89 @@
+"""Columns that few rows hold, pairs that few rows share, and answers that few people give."""
+
+import numpy as np
+
+from invcov._base.types import Mask
+from invcov._base.wording import SHOWN, counted, listing
+from invcov._checks.finding import Finding, option
+from invcov._covariance import Samples
+from invcov._covariance.thin import THIN_SHARE, Support
+
+_RARE_PRECISION = 0.45  # as of a yes/no item that one in six ticks
+
+
+def scarce_data(samples: Samples) -> list[Finding]:
+    support = samples.support
+    if support is None:
+        return _costly_columns(samples)
+    involved, held = support.thin_counts() > 0, support.observed.sum(axis=1).astype(int)
+    sparse = involved & (held < THIN_SHARE * held.max())
+    rare = involved & (support.precision < _RARE_PRECISION)
+    texts = [
+        _mostly_missing(samples, sparse) if sparse.any() else "",
+        _rare_answers(samples, rare) if rare.any() else "",
+        _seldom_together(samples, support, involved & ~sparse & ~rare),
+    ]
+    return [Finding(text, grave=True) for text in texts if text]
+
+
+def _mostly_missing(samples: Samples, chosen: Mask) -> str:
+    return (
+        f"Most values are missing in {_with_rows(samples, samples.values, chosen)}. Correlations "
+        "from so few rows would make false edges, so they count only as far as they stand out "
+        "from their noise, and real edges there may be missed. For a network of the other "
+        "columns alone, leave these out (--exclude)."
+    )
+
+
+def _rare_answers(samples: Samples, chosen: Mask) -> str:
+    described = []
+    for column in np.flatnonzero(chosen)[:SHOWN]:
+        answers = samples.values[:, column]
+        counts = np.unique(answers[~np.isnan(answers)], return_counts=True)[1]
+        others = counted(int(counts.sum() - counts.max()), "row")
+        described.append(f"{samples.names[column]!r} ({others})")
+    return (
+        f"Answers other than the commonest are rare in {listing(described, int(chosen.sum()))}. "
+        "Polychoric correlations from such thin cells would make false edges, so they count only "
+        "as far as they stand out from their noise, and real edges there may be missed. Merge "
+        f"related items, or compare with {option('correlation', 'pearson')}."
+    )
+
+
+def _seldom_together(samples: Samples, support: Support, chosen: Mask) -> str:
+    columns = np.flatnonzero(chosen)[:2000]
+    pairs = columns[np.argwhere(np.triu(support.thin(columns, columns), 1))]
+    described = []
+    for i, j in pairs[:SHOWN]:
+        shared = counted(int(support.observed[i] @ support.observed[j]), "row")
+        described.append(f"{samples.names[i]!r} and {samples.names[j]!r} ({shared})")
+    return listing(described, len(pairs)) and (
+        f"Too little is known of the pairs {listing(described, len(pairs))} to judge them like the "
+        "rest. Unless it stands out from its noise, such a pair gets the correlation that the "
+        "other columns imply, so a missing edge there says nothing."
+    )
+
+
+def _costly_columns(samples: Samples) -> list[Finding]:
+    """Those for whose sake most rows were dropped."""
+    given = samples.given.values
+    held = (~np.isnan(given)).sum(axis=0)
+    sparse = held < THIN_SHARE * held.max()
+    if not sparse.any() or samples.n_samples >= THIN_SHARE * held.max():
+        return []
+    text = (
+        f"Most values are missing in {_with_rows(samples, given, sparse)}, so the whole network "
+        f"rests on n = {samples.n_samples}, and real edges may be missed. Leave such columns out "
+        "(--exclude)."
+    )
+    return [Finding(text)]
+
+
+def _with_rows(samples: Samples, values: np.ndarray, chosen: Mask) -> str:
+    columns = np.flatnonzero(chosen)
+    held = (~np.isnan(values[:, columns])).sum(axis=0)
+    described = [
+        f"{samples.names[columns[k]]!r} ({counted(int(held[k]), 'row')})"
+        for k in np.argsort(held, kind="stable")[:SHOWN]
+    ]
+    return listing(described, len(columns))

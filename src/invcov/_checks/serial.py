@@ -1,0 +1,65 @@
+"""Rows that depend on the row before: price levels, and slow signals."""
+
+import math
+
+import numpy as np
+
+from invcov._base.types import Floats, Mask
+from invcov._base.wording import named
+from invcov._checks.finding import Finding, option
+from invcov._covariance import Samples
+
+_STRONG, _WANDERING = 0.5, 0.9
+_DRIFT = 1.25  # Over two rows a series changes 1 + autocorrelation times as much as over one.
+_MANY = 0.2  # of the columns
+
+
+def dependent_rows(samples: Samples, scores: Floats) -> list[Finding]:
+    values, size = samples.values, len(samples.names)
+    if len(values) < 10:
+        return []
+    observed = ~np.isnan(values) & scores.any(axis=0)
+    first = _autocorrelation(scores, observed, 1)
+    pairs = np.maximum((observed[1:] & observed[:-1]).sum(axis=0), 1)
+    strong = first > np.maximum(_STRONG, 3 / np.sqrt(pairs))
+    if strong.sum() < 2:
+        return []
+    # Rows that are merely sorted, by group or by one column, resemble their neighbours too. But
+    # they do not drift apart with the lag, and their order does no harm.
+    drifting = strong & (1 - _autocorrelation(scores, observed, 2) > _DRIFT * (1 - first))
+    wandering = strong & (first > _WANDERING)
+    if wandering.sum() > max(size / 2, 2):
+        drifting |= wandering
+    if drifting.sum() < max(2, _MANY * size):
+        drifting &= wandering & (pairs >= 2 * math.log(size) + 40)
+    if drifting.sum() < 2:
+        return []
+    usual = min(float(np.median(first[drifting])), 0.999)
+    worth = max(round(len(values) * (1 - usual**2) / (1 + usual**2)), 2)
+    kind = "levels of prices do" if usual > _WANDERING else "in a time series"
+    text = (
+        f"Each row resembles the one before, as {kind}, in {named(samples.names, drifting)} "
+        f"(autocorrelation {min(usual, 0.99):.2f}). The {len(values)} rows are worth about {worth} "
+        f"independent ones, so unrelated columns get edges. {_remedy(samples, usual)}"
+    )
+    return [Finding(text, grave=usual > _WANDERING)]
+
+
+def _autocorrelation(scores: Floats, observed: Mask, lag: int) -> Floats:
+    """From the mean squared change, so that it stays near 1 for a short random walk too."""
+    both = observed[lag:] & observed[:-lag]
+    changes = (scores[lag:] - scores[:-lag]) * both
+    return 1 - np.einsum("ij,ij->j", changes, changes) / (2 * both.sum(axis=0))
+
+
+def _remedy(samples: Samples, usual: float) -> str:
+    if samples.transform == "difference":
+        return "The changes drift too: take differences once more before fitting."
+    if samples.transform == "log":
+        return "Model the changes of the logarithms, with --log-returns in place of the transform."
+    if samples.transform == "clr":
+        return "Take the log-ratios yourself, and fit their changes from row to row."
+    prices = usual > _WANDERING and np.nanmin(samples.given.values) > 0
+    return f"Model the changes, with {option('transform', 'difference')}" + (
+        ", or for prices --log-returns." if prices else "."
+    )
