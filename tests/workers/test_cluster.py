@@ -2,15 +2,17 @@
 
 import json
 import os
-import pickle
 import subprocess
 import sys
+import time
+from types import SimpleNamespace
 
 import joblib
 import pandas as pd
 import pytest
 
 import invcov
+from invcov._workers.pool import Workers
 from tests.judge import chain
 
 distributed = pytest.importorskip("distributed")
@@ -22,13 +24,18 @@ pytestmark = pytest.mark.filterwarnings(
 
 SAMPLES = chain(400, 30)
 OPTIONS = {"select": "stars", "trace": "auto", "random_state": 0}
+# Even without a dashboard, a scheduler takes port 8787 unless it is given another.
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
@@ -42,27 +49,107 @@ def assert_same_on_the_cluster():
     pd.testing.assert_frame_equal(network.edges, expected.edges, check_exact=True)
 
 
-def test_the_data_goes_to_each_worker_once(client):
-    class Watcher(distributed.WorkerPlugin):
-        def setup(self, worker):
-            self.worker, self.copies, self.sizes = worker, {}, []
+def until(condition):
+    for _ in range(600):
+        if condition():
+            return True
+        time.sleep(0.05)
+    return False
 
-        def transition(self, key, start, finish, **_):
-            if finish == "executing":
-                self.sizes.append(len(pickle.dumps(self.worker.state.tasks[key].run_spec)))
-                self.copies |= {
-                    id(p): p for name, p in self.worker.plugins.items() if "invcov" in name
-                }
 
-    def report(dask_worker):
-        watcher = dask_worker.plugins["watcher"]
-        left = [name for name in dask_worker.plugins if "invcov" in name]
-        return len(watcher.copies), max(watcher.sizes) < SAMPLES.nbytes / 10, left
+def traces(client):
+    """All that a run could leave on the scheduler or on a worker."""
 
-    client.register_plugin(Watcher(), name="watcher")
+    def on_scheduler(dask_scheduler):
+        return [*dask_scheduler.tasks, *dask_scheduler.worker_plugins, *dask_scheduler.plugins]
+
+    def on_worker(dask_worker):
+        opened = getattr(sys.modules.get("invcov._workers.cluster"), "_opened", ())
+        return [*dask_worker.state.tasks, *dask_worker.plugins, *("invcov" for _ in opened)]
+
+    found = [client.run_on_scheduler(on_scheduler), *client.run(on_worker).values()]
+    return [name for names in found for name in names if "invcov" in str(name)]
+
+
+def test_the_answer_is_the_same_and_nothing_is_left(client):
     assert_same_on_the_cluster()
-    assert list(client.run(report).values()) == [(1, True, [])] * 2
-    client.unregister_worker_plugin("watcher")
+    assert until(lambda: not traces(client)), traces(client)
+
+
+def test_every_worker_takes_part_and_opens_the_data_once(client):
+    def report(data, turn):
+        time.sleep(0.05)
+        return turn, os.getpid(), data.setdefault("copy", os.urandom(8))
+
+    # Between rounds, Dask may drop a spare copy.
+    client.amm.stop()
+    with joblib.parallel_config(backend="dask"), Workers({}, None, holds_gil=True) as workers:
+        results = [row for _ in range(3) for row in workers.map(report, [(0,), (1,), (2,), (3,)])]
+    client.amm.start()
+    turns, processes, copies = zip(*results, strict=True)
+    assert turns == (0, 1, 2, 3) * 3
+    assert len(set(processes)) == len(set(copies)) == 2
+
+
+def test_a_failed_task_leaves_nothing(client):
+    with (
+        pytest.raises(ZeroDivisionError),
+        joblib.parallel_config(backend="dask"),
+        Workers(1, None, holds_gil=True) as workers,
+    ):
+        list(workers.map(divmod, [(1,), (0,), (2,)]))
+    assert until(lambda: not traces(client)), traces(client)
+
+
+def test_a_killed_client_leaves_nothing_and_its_tasks_stop(client, tmp_path):
+    code = (
+        "import sys, time, pathlib, distributed, joblib\n"
+        "from invcov._kernels.threads import raise_if_interrupted\n"
+        "from invcov._workers.pool import Workers\n"
+        "def endless(marker):\n"
+        "    marker.touch()\n"
+        "    while True: raise_if_interrupted(); time.sleep(0.01)\n"
+        "with distributed.Client(sys.argv[1]), joblib.parallel_config(backend='dask'):\n"
+        "    list(Workers(pathlib.Path(sys.argv[2]), None, holds_gil=True).map(endless, [()] * 5))"
+    )
+    marker = tmp_path / "running"
+    with subprocess.Popen([sys.executable, "-c", code, client.scheduler.address, marker]) as job:
+        try:
+            assert until(marker.exists)
+            assert traces(client)
+        finally:
+            job.kill()
+    assert until(lambda: not traces(client)), traces(client)
+
+
+@pytest.mark.parametrize("stand_in", [None, SimpleNamespace(__version__="0.0.1")])
+def test_a_worker_without_this_invcov_is_named_as_the_cause_and_survives(client, stand_in):
+    def swap():
+        sys.modules["invcov._version"] = stand_in
+
+    def restore():
+        del sys.modules["invcov._version"]
+
+    processes = client.run(os.getpid)
+    client.run(swap)
+    try:
+        with pytest.raises(invcov.InputError, match="Every Dask worker needs invcov"):
+            assert_same_on_the_cluster()
+    finally:
+        client.run(restore)
+    assert client.run(os.getpid) == processes
+    assert until(lambda: not traces(client)), traces(client)
+
+
+def test_a_scheduler_without_workers_is_explained():
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as empty,
+        joblib.parallel_config(backend="dask", client=empty, wait_for_workers_timeout=0.1),
+    ):
+        with pytest.raises(invcov.InputError, match="has had no workers"):
+            invcov.fit(SAMPLES, select="cv")
+        assert until(lambda: not cluster.scheduler.tasks)
 
 
 def test_the_command_uses_a_scheduler(client, tmp_path):

@@ -1,45 +1,167 @@
-"""Keep the data on every Dask worker for the length of a selection.
+"""Tasks on a Dask cluster that others may be using too.
 
-Scattered data dies with the worker that holds it. A plugin is sent once to each worker, and also
-to those that join or restart later.
+All that a run puts there is a future of its client, which the scheduler frees when the client goes,
+however it goes. The data is the result of a task, so it is made again if its workers die. It and
+the calls travel as bytes that only a running task opens: a worker without invcov then fails that
+task and lives on, and the scheduler needs no invcov at all.
 """
 
+import logging
+import pickle
+import time
+import traceback
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+import weakref
+from array import array
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
+from itertools import cycle
+from typing import Any, NamedTuple
 
-from distributed import WorkerPlugin, get_worker
-from distributed.comm import CommClosedError
+import dask
+from distributed import KilledWorker, get_worker
+from distributed.protocol.pickle import dumps
 
-# With one worker thread left in the cluster, joblib runs tasks in the client's own process.
-_at_the_client: dict[str, Any] = {}
+from invcov._base.errors import InputError
+from invcov._kernels.threads import (
+    Interrupted,
+    blas_threads,
+    interruptible_by,
+    raise_if_interrupted,
+)
+from invcov._version import __version__
+
+# On a worker: the data by the identity of its bytes, for as long as Dask keeps those.
+_opened: dict[int, Any] = {}
 
 
-class _Resident(WorkerPlugin):
-    def __init__(self, data: Any) -> None:
-        self.data = data
+class _Failure(NamedTuple):
+    """A task's error. Raised on the worker, its traceback would keep the data alive there."""
+
+    pickled: bytes
 
 
-@contextmanager
-def resident(client: Any, data: Any) -> Iterator[str]:
-    """Gives the key by which `call` finds the data."""
-    key = f"invcov-{uuid.uuid4().hex}"
-    _despite_lost_workers(lambda: client.register_plugin(_Resident(data), name=key))
-    _at_the_client[key] = data
+class _Stopped:
+    """A task gave up for want of a client. Rarely, the scheduler has asked for it again by then."""
+
+
+class Cluster:
+    """Uses the client and the settings of joblib's Dask backend."""
+
+    def __init__(self, backend: Any, data: Any) -> None:
+        self._backend, self._client = backend, backend.client
+        self._had_workers = False
+        # It is large on purpose, and sent once.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
+            self._packed = self._submit("data", array, "B", dumps(data))
+
+    def close(self) -> None:
+        self._packed.release()
+
+    def map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        def enter(call: bytes, packed: Any, version: str = __version__) -> Any:
+            # Being local, this is pickled by value, so it runs where invcov is missing.
+            from invcov._version import __version__ as installed
+
+            if installed != version:
+                raise ImportError(f"it has version {installed}")
+            return pickle.loads(call)(packed)
+
+        # Left to itself, Dask would begin by queueing every task where the data is.
+        slots = [name for name, count in self._client.nthreads().items() for _ in range(count)]
+        places = cycle([{"workers": [name], "allow_other_workers": True} for name in slots] or [{}])
+
+        def start(task: tuple[Any, ...]) -> Any:
+            call = dumps(partial(_run, function, task))
+            return self._submit("task", enter, call, self._packed, **next(places))
+
+        futures: deque[Any] = deque()
+        try:
+            futures.extend(map(start, tasks))
+            # On a worker, this frees the waiting thread's place for the tasks.
+            with self._backend.retrieval_context():
+                for task in tasks:
+                    while isinstance(result := self._result(futures[0]), _Stopped):
+                        futures[0] = start(task)
+                    futures.popleft().release()
+                    yield result
+        finally:
+            for future in futures:
+                future.release()
+
+    def _submit(self, kind: str, *call: Any, **place: Any) -> Any:
+        settings = getattr(self._backend, "submit_kwargs", {})
+        if "workers" not in settings:
+            settings = place | settings
+        return self._client.submit(*call, key=f"invcov-{kind}-{uuid.uuid4().hex}", **settings)
+
+    def _result(self, future: Any) -> Any:
+        self._wait_for(future)
+        try:
+            result = future.result()
+        except ImportError as error:
+            raise InputError(
+                f"Every Dask worker needs invcov {__version__}. One cannot run it: {error}."
+            ) from error
+        except KilledWorker as error:
+            raise InputError(
+                "Dask workers died repeatedly on the same task. They may need more memory."
+            ) from error
+        except CancelledError as error:
+            raise InputError("The Dask scheduler was lost, or cancelled the work.") from error
+        self._had_workers = True
+        if isinstance(result, _Failure):
+            raise pickle.loads(result.pickled)
+        return result
+
+    def _wait_for(self, future: Any) -> None:
+        began, deserted = time.monotonic(), False
+        patience = getattr(self._backend, "wait_for_workers_timeout", None) or float("inf")
+        while not _finishes_soon(future):
+            raise_if_interrupted()
+            if self._client.nthreads():
+                self._had_workers = True
+            elif self._had_workers and not deserted:
+                deserted = True
+                logging.getLogger("invcov").warning("All Dask workers have left. Waiting for one.")
+            elif not self._had_workers and time.monotonic() - began > patience:
+                raise InputError(
+                    f"The Dask scheduler at {self._client.scheduler.address} has had no workers "
+                    f"for {patience:g} s. Start some with `dask worker`, or run without it."
+                )
+
+
+def _finishes_soon(future: Any) -> bool:
+    # Not `result(timeout=...)`, which can fail when the timeout and the result coincide.
+    for _ in range(200):
+        if future.done():
+            return True
+        time.sleep(0.002)
+    return False
+
+
+class _Abandoned:
+    """Set once no client waits for the running task, which Dask itself cannot stop."""
+
+    def __init__(self) -> None:
+        worker = get_worker()
+        self._task = worker.state.tasks.get(worker.get_current_task())
+
+    def is_set(self) -> bool:
+        return self._task is not None and self._task.state == "cancelled"
+
+
+def _run(function: Callable[..., Any], task: tuple[Any, ...], packed: Any) -> Any:
+    if id(packed) not in _opened:
+        _opened[id(packed)] = pickle.loads(packed)
+        weakref.finalize(packed, _opened.pop, id(packed), None)
     try:
-        yield key
-    finally:
-        del _at_the_client[key]
-        _despite_lost_workers(lambda: client.unregister_worker_plugin(key))
-
-
-def call(key: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    data = _at_the_client[key] if key in _at_the_client else get_worker().plugins[key].data
-    return function(data, *arguments)
-
-
-def _despite_lost_workers(broadcast: Callable[[], object]) -> None:
-    """The scheduler records a plugin before it tells the workers, so a dead one does no harm."""
-    with suppress(CommClosedError):
-        broadcast()
+        with interruptible_by(_Abandoned()), blas_threads(1):
+            return function(_opened[id(packed)], *task)
+    except Interrupted:
+        return _Stopped()
+    except Exception as error:
+        error.add_note(f"On a Dask worker:\n{traceback.format_exc()}")
+        return _Failure(dumps(error))
