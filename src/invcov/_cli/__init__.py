@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from invcov._base.errors import InputError
+from invcov._cli.compile import compile
 from invcov._cli.demo import demo
 from invcov._cli.fit import fit
 from invcov._cli.simulate import simulate
@@ -21,6 +22,7 @@ app = typer.Typer(
 app.command()(fit)
 app.command()(demo)
 app.command()(simulate)
+app.command()(compile)
 
 
 def _print_version(wanted: bool) -> None:

@@ -21,6 +21,9 @@ _BESIDE_PACKAGE = Path(__file__).parent / "__pycache__" / "compiled"
 _DAY = 86400
 _UNUSED_DAYS = 30
 
+used: set[Path] = set()
+"""The folders that hold the entries which this process has read or written."""
+
 
 class Entry(NamedTuple):
     kernel: str
@@ -51,6 +54,7 @@ def read(entry: Entry) -> bytes | None:
                 with suppress(OSError):
                     if time.time() - path.stat().st_mtime > _DAY:
                         path.touch()  # In use, so not to be pruned.
+                used.add(folder)
                 return content
     return None
 
@@ -67,6 +71,7 @@ def write(entry: Entry, content: bytes) -> bool:
                 unfinished.replace(folder / entry.file_name)
             finally:
                 unfinished.unlink(missing_ok=True)
+            used.add(folder)
             return True
     return False
 

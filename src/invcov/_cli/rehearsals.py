@@ -1,0 +1,58 @@
+"""Small jobs that between them call every kernel, with each type of argument that it meets."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import invcov
+from invcov._base.types import Floats
+
+
+def _samples(n: int, p: int) -> Floats:
+    """Each variable is tied to the one before."""
+    noise = np.random.default_rng(0).normal(size=(n, p + 1))
+    return noise[:, 1:] + 0.7 * noise[:, :-1]
+
+
+def _correlation(p: int) -> Floats:
+    return np.asarray(np.corrcoef(_samples(300, p), rowvar=False))
+
+
+def _default_solver() -> None:
+    for p in (12, 150):
+        invcov.solve(_correlation(p), 0.1, tol=1e-11)
+
+
+def _paths() -> None:
+    invcov.solve_path(_correlation(150), np.geomspace(0.6, 0.2, 8))
+    for select in ("ebic", "cv"):
+        invcov.fit(_samples(100, 20), select=select, random_state=0)
+    invcov.fit(_samples(100, 70), 0.3, adaptive=True, refit=True)
+
+
+def _other_solvers() -> None:
+    for solver in ("gista", "sice", "joint"):
+        invcov.solve(_correlation(60), 0.2, solver=solver, max_iter=30)
+
+
+def _rank_correlations() -> None:
+    complete = _samples(60, 6)
+    with_gaps = np.where(np.eye(60, 6), np.nan, complete)
+    for samples in (complete, with_gaps):
+        for correlation in ("kendall", "spearman"):
+            invcov.fit(samples, 0.2, correlation=correlation)
+
+
+def _many_variables() -> None:
+    samples = _samples(60, 2100)
+    invcov.fit(samples, 0.55)
+    invcov.fit(samples, 0.55, weights=np.ones((2100, 2100)))
+
+
+REHEARSALS: dict[str, Callable[[], None]] = {
+    "The default solver": _default_solver,
+    "Paths and selection": _paths,
+    "The other solvers": _other_solvers,
+    "Rank correlations": _rank_correlations,
+    "Many variables": _many_variables,
+}
