@@ -2,19 +2,27 @@
 
 import math
 from abc import abstractmethod
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, ClassVar
 
+import numpy as np
+
 from invcov._base.arguments import number
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
+from invcov._components.estimate import Estimate
+from invcov._kernels.linalg import log_det
 from invcov._selection.search import Choice, Rule, Search, Trial, geometric_grid, usable
 
 _GRID_SIZE, _GRID_RANGE = 100, 0.01
 _WHOLE_PATH_SIZE = 100  # Up to this many variables, the whole path is too quick to cut short.
 _PATIENCE = 5
 _COSTLY_SIZE, _COSTLY_PATIENCE = 2000, 2  # With a component this large, each step may take minutes.
+_EXPLORED_SIZE, _STRIDE = 600, 4
+_EDGES_KEPT = 0.95  # The share of its edge count that a graph is taken to keep at lower alphas.
 
 
 class _Criterion(Rule):
@@ -30,21 +38,96 @@ class _Criterion(Rule):
         source, n = search.source, search.n_samples
         ratio = _GRID_RANGE ** (1 / (_GRID_SIZE - 1))
         alphas = search.alphas or geometric_grid(search.largest_alpha(), ratio, _GRID_SIZE)
-        price, trials = self._price(n, source.size), []
-        path = search.progress.track(
-            search.model.path(source, alphas), self._name.upper(), len(alphas)
-        )
+        walk = _Walk(search, self._price(n, source.size), self._name.upper())
+        for result in walk.along(alphas):
+            patience = _COSTLY_PATIENCE if result.largest_piece > _COSTLY_SIZE else _PATIENCE
+            if source.size > _WHOLE_PATH_SIZE and _has_turned(
+                walk.trials, walk.price, source.size, patience
+            ):
+                notices = walk.finish(alphas[len(walk.trials) :])
+                return Choice(walk.trials, walk.best, notices=notices)
+        return Choice(walk.trials, walk.best)
+
+
+class _Walk:
+    """The scores so far, and what they rule out.
+
+    The loss only falls with alpha, while the edges all but only grow. So no alpha between two
+    others scores less than the loss of the lower with the edges of the higher.
+    """
+
+    def __init__(self, search: Search, price: float, label: str) -> None:
+        self._search, self.price, self._label = search, price, label
+        self.trials: list[Trial] = []
+
+    @property
+    def best(self) -> Trial:
+        return min(usable(self.trials), key=lambda trial: trial.score)
+
+    def along(self, alphas: list[float]) -> Iterator[Estimate]:
+        search, source = self._search, self._search.source
+        path = search.progress.track(search.model.path(source, alphas), self._label, len(alphas))
         for alpha, result in zip(alphas, path, strict=False):
             if isinstance(result, InputError):
-                trials.append(Trial.failed(alpha, result))
+                self.trials.append(Trial.failed(alpha, result))
+                return
+            loss = search.n_samples * result.loss(source.block, source.diagonal)
+            score = loss + self.price * result.n_edges
+            self.trials.append(Trial(alpha, result.n_edges, score, result.converged))
+            yield result
+
+    def finish(self, rest: list[float]) -> list[str]:
+        """The rise may be a hump. Look past it in strides, or say that it was too costly to."""
+        if not rest:
+            return []
+        search, first = self._search, len(self.trials) - 1
+        floor = search.n_samples * _least_loss(search, rest[-1])
+        if self._rules_out(self.trials[-1], floor):
+            return []
+        if search.source.size > (_COSTLY_SIZE if search.alphas else _EXPLORED_SIZE):
+            return [self._stopped_notice(rest[-1])]
+        stride = 1 if search.alphas or search.model.adaptive else _STRIDE
+        for _ in self.along(rest[::-stride][::-1]):
+            if self._rules_out(self.trials[-1], floor):
                 break
-            n_edges = result.n_edges
-            score = n * result.loss(source.block, source.diagonal) + price * n_edges
-            trials.append(Trial(alpha, n_edges, score, result.converged))
-            patience = _COSTLY_PATIENCE if result.largest_piece > _COSTLY_SIZE else _PATIENCE
-            if source.size > _WHOLE_PATH_SIZE and _has_turned(trials, price, source.size, patience):
-                break
-        return Choice(trials, min(usable(trials), key=lambda trial: trial.score))
+        skipped = [
+            alpha
+            for high, low in pairwise(self.trials[first:])
+            if low.error or not self._rules_out(high, low.score - self.price * low.n_edges)
+            for alpha in rest
+            if low.alpha < alpha < high.alpha
+        ]
+        if skipped:
+            deque(self.along(skipped), maxlen=0)
+            self.trials.sort(key=lambda trial: -trial.alpha)
+        return []
+
+    def _rules_out(self, above: Trial, least_loss: float) -> bool:
+        return least_loss + _EDGES_KEPT * self.price * above.n_edges > self.best.score
+
+    def _stopped_notice(self, lowest: float) -> str:
+        last = self.trials[-1].alpha
+        others = ",".join(f"{alpha:.3g}" for alpha in (self.best.alpha, max(last / 2, lowest)))
+        return (
+            f"The search stopped early, at alpha {last:.3g}, where {self._label} had kept rising. "
+            "It can dip again at much lower alphas, whose graphs are dense and slow to fit. To "
+            f"look there, give alphas, as in --alphas {others}."
+        )
+
+
+def _least_loss(search: Search, alpha: float) -> float:
+    """A bound on ⟨S, K⟩ − log det K for the fits down to this alpha; −∞ if none is at hand."""
+    source, model = search.source, search.model
+    if source.size > _COSTLY_SIZE:
+        return -math.inf
+    matrix = np.array(source.block(np.arange(source.size)))
+    bounds = [log_det(matrix.copy()) + source.size]  # No K does better than the inverse of S.
+    if model.penalty.weights is None and not model.adaptive:
+        # ⟨S, K⟩ ≥ 0, and −log det K is the greatest log det of any W within alpha of S.
+        matrix *= max(1 - alpha / search.largest_alpha(), 0.0)
+        np.fill_diagonal(matrix, source.diagonal)
+        bounds.append(log_det(matrix))
+    return max(bounds)
 
 
 def _has_turned(trials: list[Trial], price: float, size: int, patience: int) -> bool:

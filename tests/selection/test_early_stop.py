@@ -1,0 +1,46 @@
+"""A criterion stops early only where the rest of its grid cannot win, or says that it did."""
+
+import re
+
+import numpy as np
+import pytest
+
+import invcov
+from invcov._selection import criteria
+
+pytestmark = pytest.mark.filterwarnings("ignore::invcov.DataWarning")
+
+
+def two_factors(n, p=40, noise=0.45):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(n, 2)) @ rng.normal(size=(2, p)) + noise * rng.normal(size=(n, p))
+
+
+def stopped(network):
+    return [notice for notice in network.notices if "stopped early" in notice]
+
+
+@pytest.mark.parametrize(("n", "noise"), [(10, 0.45), (14, 1.0), (25, 2.0), (200, 6.0)])
+@pytest.mark.parametrize("rule", ["bic", invcov.EBIC()])
+def test_the_choice_is_that_of_the_whole_grid(monkeypatch, n, noise, rule):
+    data = two_factors(n, noise=noise)
+    whole = invcov.fit(data, select=rule)
+    monkeypatch.setattr(criteria, "_WHOLE_PATH_SIZE", 10)
+    short = invcov.fit(data, select=rule)
+    assert short.alpha == whole.alpha
+    assert short.selection.alpha.is_monotonic_decreasing
+    assert not stopped(short)
+
+
+def test_a_search_that_stops_on_a_hump_says_how_to_look_past_it(monkeypatch):
+    data = two_factors(10)
+    whole = invcov.fit(data, select="bic")
+    monkeypatch.setattr(criteria, "_WHOLE_PATH_SIZE", 10)
+    monkeypatch.setattr(criteria, "_EXPLORED_SIZE", 10)
+    short = invcov.fit(data, select="bic")
+    assert short.alpha > whole.alpha
+    (notice,) = stopped(short)
+    alphas = [float(alpha) for alpha in re.search(r"--alphas (\S+)\.$", notice)[1].split(",")]
+    further = invcov.fit(data, select="bic", alphas=alphas)
+    assert further.alpha < short.alpha
+    assert not stopped(further)
