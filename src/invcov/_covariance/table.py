@@ -37,11 +37,11 @@ class Table(NamedTuple):
         return Table(self.values[:, columns], names, self.ordered[columns], self.row_labels)
 
 
-def as_table(data: Any) -> Table:
+def as_table(data: Any, fewest_rows: int = 2) -> Table:
     """Convert an array-like or a data frame, or say why it cannot be."""
     table = _from_frame(as_frame(data)) if _has_names(data) else _from_array(data)
     rows, columns = table.values.shape
-    if rows < 2 or columns < 1:
+    if rows < fewest_rows or columns < 1:
         raise InputError(
             f"The data has {counted(rows, 'row')} and {counted(columns, 'column')}. "
             "Give at least 2 rows (samples) and 1 column (variable)."

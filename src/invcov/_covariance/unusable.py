@@ -9,6 +9,7 @@ from invcov._base.types import Mask, Unusable
 from invcov._base.wording import named
 from invcov._covariance.table import Table
 
+NO_EDGES = ", so they have no edges."
 GO_ON = 'unusable="drop" (--unusable drop)'
 
 
@@ -38,7 +39,7 @@ class Sieve:
         cause = f"The values of {named(table.names, constant)} are constant{where}"
         if self.unusable == "error" and self.keep_constant:
             self._kept.update(table.names[index] for index in np.flatnonzero(constant))
-            self.notices.append(f"{cause}, so they have no edges.")
+            self.notices.append(cause + NO_EDGES)
             return table
         return self._without(table, constant, f"{cause}, so they have no correlation", other_way)
 

@@ -3,18 +3,23 @@
 import math
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.covariance import EmpiricalCovariance
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from invcov._base.arguments import flag, number, one_of
 from invcov._base.errors import InputError
-from invcov._base.types import Floats
+from invcov._base.types import Floats, Transform, Unusable
+from invcov._base.wording import named
 from invcov._covariance.base import FactoredCovariance
-from invcov._fitting.dataset import Dataset, dataset_of_samples
+from invcov._covariance.table import as_frame
+from invcov._covariance.unusable import NO_EDGES, is_constant
+from invcov._estimators.scoring import Recipe, marginal_fit, recipe_of, treated
+from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_of_samples, penalises_diagonal
 from invcov._fitting.pipeline import Result, issue_warnings, run
 from invcov._fitting.planning import plan_for
 from invcov._kernels.linalg import inverse
@@ -41,6 +46,32 @@ class Estimator(EmpiricalCovariance):
     # `score` and `mahalanobis` read this.
     store_precision = True
 
+    # What pickles from release 0.1.0 lack. The name `transform` would make this a transformer.
+    adjust_for: Any = None
+    data_transform: Transform | None = None
+    pseudocount: float | None = None
+    unusable: Unusable = "error"
+    _recipe: Recipe | None = None
+
+    def score(self, X_test: ArrayLike, y: ArrayLike | None = None) -> float:
+        """The mean Gaussian log-likelihood of these rows, each over the values that it holds."""
+        centred = self._centred(X_test)
+        gaps = np.isnan(centred)
+        centred = centred[~(gaps.any(axis=1) if self.missing == "drop" else gaps.all(axis=1))]
+        if not len(centred):
+            raise InputError(f'With missing="{self.missing}", no row is left to score.')
+        return float(marginal_fit(centred, self.precision_)[1].mean())
+
+    def mahalanobis(self, X: ArrayLike) -> Floats:
+        """Each row's squared Mahalanobis distance, over the values that it holds."""
+        return marginal_fit(self._centred(X), self.precision_)[0]
+
+    def _centred(self, data: Any) -> Floats:
+        check_is_fitted(self)
+        data = self._checked(data, reset=False)
+        values = np.asarray(data) if self._recipe is None else treated(data, self._recipe)
+        return values - self.location_
+
     def _store(self, parameters: dict[str, Any]) -> None:
         for name, value in parameters.items():
             if name not in ("self", "__class__"):
@@ -49,6 +80,7 @@ class Estimator(EmpiricalCovariance):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing != "error"
+        tags.input_tags.sparse = True
         return tags
 
     def _check_parameters(self) -> None:
@@ -62,44 +94,83 @@ class Estimator(EmpiricalCovariance):
             number(_finite(self.eps), "eps", zero=True)
 
     def _validate(self, data: Any) -> Any:
-        """A float array, or a data frame if the variables have names."""
         self._check_parameters()
-        values = validate_data(
-            self,
-            data,
-            dtype=np.float64,
-            ensure_min_samples=2,
-            ensure_min_features=2,
-            ensure_all_finite=True if self.missing == "error" else "allow-nan",
-        )
-        names = getattr(self, "feature_names_in_", None)
-        return values if names is None else pd.DataFrame(values, columns=names, copy=False)
+        return self._checked(data, ensure_min_samples=2, ensure_min_features=2)
 
-    def _dataset(self, data: Any) -> tuple[Dataset, Floats]:
-        """Also sets `location_`, and returns the factors that restore the data's units."""
+    def _checked(self, data: Any, **demands: Any) -> Any:
+        """A float array, or a data frame if the variables have names."""
+        if self.adjust_for is not None or self._holds_levels(data):
+            # As numbers, scikit-learn's way, these would lose their groups or their order.
+            return validate_data(
+                self, data, skip_check_array=True, reset=demands.get("reset", True)
+            )
+        allow_nan = self.missing != "error" or self.unusable == "drop"
+        finite = "allow-nan" if allow_nan else True
+        values = validate_data(
+            self, data, dtype=np.float64, accept_sparse="csr", ensure_all_finite=finite, **demands
+        )
+        if hasattr(values, "nnz"):
+            values = as_frame(values).to_numpy()
+        names = getattr(self, "feature_names_in_", None)
+        if names is None:
+            return values
+        is_pandas = isinstance(data, pd.DataFrame)
+        frame = pd.DataFrame(values, data.index if is_pandas else None, names, copy=False)
+        frame.attrs = data.attrs if is_pandas else {}
+        return frame
+
+    def _holds_levels(self, data: Any) -> bool:
+        return isinstance(data, pd.DataFrame) and any(
+            dtype.categories.dtype.kind not in "biuf"
+            or (dtype.ordered and self.correlation == "polychoric")
+            for dtype in data.dtypes
+            if isinstance(dtype, pd.CategoricalDtype)
+        )
+
+    def _sample_options(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in SAMPLE_OPTIONS if name != "transform"}
         standardize = flag(self.standardize, "standardize") or self.correlation != "pearson"
-        options = {
-            name: getattr(self, name) for name in ("shrink_variances", "correlation", "missing")
-        }
-        dataset = dataset_of_samples(data, **options | {"standardize": standardize})
+        if self.data_transform is not None:
+            one_of(self.data_transform, "data_transform", get_args(Transform))
+        return options | {"standardize": standardize, "transform": self.data_transform}
+
+    def _penalises_diagonal(self) -> bool:
+        return penalises_diagonal(getattr(self, "alpha", None), self.trace, self.penalize_diagonal)
+
+    def _dataset(self, data: Any, *, resampled: bool) -> tuple[Dataset, Floats]:
+        """Also sets `location_`, and returns the factors that restore the data's units."""
+        options, penalised = self._sample_options(), self._penalises_diagonal()
+        # About 0, a constant varies like any column. But folds and subsamples are centred.
+        uncentred = self.assume_centered and not resampled and self.trace != "auto"
+        dataset = dataset_of_samples(data, **options, keep_constant=penalised or uncentred)
         assert dataset.samples is not None
-        values = dataset.samples.values
+        recipe, values = recipe_of(dataset.samples, data, self.adjust_for)
+        untouched = self.data_transform is None and len(dataset.names) == self.n_features_in_
+        plain = untouched and self.adjust_for is None and not self._holds_levels(data)
+        self._recipe = None if plain else recipe
         self.location_ = np.nanmean(values, axis=0) * (not self.assume_centered) + 0.0
         deviations = np.sqrt(np.nanmean((values - self.location_) ** 2, axis=0))
-        units = deviations if standardize else np.ones(len(deviations))
+        flat = deviations == 0 if self.assume_centered else is_constant(values)
+        units = np.where(options["standardize"] & ~flat, deviations, 1.0)
         if not self.assume_centered:
             return dataset, units
         if self.correlation != "pearson" or self.shrink_variances or np.isnan(values).any():
             raise InputError("assume_centered needs complete rows and plain Pearson moments.")
+        if flat.any() and not penalised:
+            raise InputError(
+                f"Every value is 0 in {named(dataset.names, flat)}, which is constant. Remove such "
+                "columns, or use penalize_diagonal=True."
+            )
         moments = FactoredCovariance(
             (values / units).T / math.sqrt(len(values)), (deviations / units) ** 2
         )
-        return replace(dataset, covariance=moments), units
+        notices = [notice for notice in dataset.notices if not notice.endswith(NO_EDGES)]
+        return replace(dataset, covariance=moments, notices=notices), units
 
     def _fit_dataset(
         self, dataset: Dataset, units: Floats, *, quiet: bool = False, **choice: Any
     ) -> Result:
-        """With `quiet`, doubts about the data and the grid go to `network_.notices` alone."""
+        """With `quiet`, only the checks of the data warn. The rest is in `network_.notices`."""
         tol = number(_finite(self.tol), "tol")
         plan = plan_for(
             dataset,
@@ -111,7 +182,8 @@ class Estimator(EmpiricalCovariance):
             progress=bool(self.verbose),
         )
         result = run(dataset, plan)
-        issue_warnings(replace(result, data_warnings=[]) if quiet else result, stacklevel=4)
+        told = replace(result, data_warnings=dataset.warnings) if quiet else result
+        issue_warnings(told, stacklevel=4)
         self.network_ = network = result.network
         self.precision_ = network.precision.toarray() / np.outer(units, units)
         self.covariance_ = inverse(self.precision_)

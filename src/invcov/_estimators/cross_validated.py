@@ -16,11 +16,19 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from invcov._base.arguments import whole_number
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Floats, Folds, Indices, Matrix, Missing, Seed
+from invcov._base.types import (
+    Correlation,
+    Folds,
+    Indices,
+    Matrix,
+    Missing,
+    Seed,
+    Transform,
+    Unusable,
+)
 from invcov._covariance import Covariance, Samples
 from invcov._covariance.base import FactoredCovariance
 from invcov._estimators.base import Estimator
-from invcov._kernels.blocked import gram
 from invcov._kernels.linalg import inverse, log_det
 from invcov._kernels.threads import blas_threads
 from invcov._selection.cross_validation import CV, best_of
@@ -41,11 +49,17 @@ class _ZoomingCV(CV):
     @staticmethod
     def _held_out(samples: Samples, train: Indices, test: Indices) -> Covariance:
         """scikit-learn centres the test rows on their own mean."""
-        if samples.standardize or np.isnan(samples.values).any():
+        if not _as_in_scikit_learn(samples):
             return samples.held_out(train, test)
         rows = samples.values[test]
         factor = (rows - rows.mean(axis=0)).T / math.sqrt(len(rows))
         return FactoredCovariance(factor, np.vecdot(factor, factor))
+
+    @staticmethod
+    def _best(trials: Sequence[Trial]) -> Trial:
+        """Of equal scores, such as those of empty graphs, scikit-learn takes the least alpha."""
+        top = best_of(trials).score
+        return [trial for trial in trials if trial.score >= top - 1e-13 * abs(top)][-1]
 
     def _rounds(self, search: Search, trials: list[Trial]) -> Iterator[Sequence[float]]:
         if search.alphas:
@@ -54,7 +68,7 @@ class _ZoomingCV(CV):
         top = search.largest_alpha()
         yield np.geomspace(_SPAN * top, top, self.n_alphas)[::-1].tolist()
         for _ in range(self.n_rounds - 1):
-            alphas, best = [trial.alpha for trial in trials], trials.index(best_of(trials))
+            alphas, best = [trial.alpha for trial in trials], trials.index(self._best(trials))
             if best + 1 < len(alphas):
                 high, low = alphas[max(best - 1, 0)], alphas[best + 1]
             else:
@@ -102,6 +116,10 @@ class GraphicalLassoCV(Estimator):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
+        adjust_for: Any = None,
+        data_transform: Transform | None = None,
+        pseudocount: float | None = None,
+        unusable: Unusable = "error",
     ) -> None:
         self._store(locals())
 
@@ -111,11 +129,18 @@ class GraphicalLassoCV(Estimator):
         whole_number(self.n_refinements, "n_refinements")
         splits = list(check_cv(self.cv, y).split(data, y, **self._for_splitter(params)))
         rule = _ZoomingCV(splits, n_alphas=0 if grid else self.alphas, n_rounds=self.n_refinements)
-        result = self._fit_dataset(*self._dataset(data), quiet=True, select=rule, alphas=grid)
+        dataset, units = self._dataset(data, resampled=True)
+        result = self._fit_dataset(dataset, units, quiet=True, select=rule, alphas=grid)
         assert result.selection is not None
+        assert dataset.samples is not None
+        trials = result.selection.choice.trials
+        if grid:  # scikit-learn lists a repeated alpha as often as it was given.
+            trials = [trial for trial in trials for alpha in grid if float(alpha) == trial.alpha]
+        folds = rule._splits(dataset.samples, np.random.default_rng(0))
         self.alpha_ = result.network.alpha
         with blas_threads(1):  # NumPy's threads and SciPy's would spin against each other.
-            self.cv_results_ = _results(result.selection.choice.trials, np.asarray(data), splits)
+            unpenalised = [_empirical_score(dataset.samples, *fold) for fold in folds]
+        self.cv_results_ = _results(trials, unpenalised)
         return self
 
     def get_metadata_routing(self) -> Any:
@@ -144,23 +169,24 @@ class GraphicalLassoCV(Estimator):
         return {}
 
 
-def _empirical_score(train: Floats, test: Floats) -> float:
+def _as_in_scikit_learn(samples: Samples) -> bool:
+    return not (samples.standardize or samples.design is not None or np.isnan(samples.values).any())
+
+
+def _empirical_score(samples: Samples, train: Indices, test: Any) -> float:
     """The held-out log-likelihood at alpha 0, or −∞ where the covariance is singular."""
-    mean = train.mean(axis=0)
-    train, test = train - mean, test - mean
-    precision = inverse(gram(train.T) / len(train)) if len(train) > len(mean) else None
+    size = len(samples.names)
+    if len(train) - samples.lost_freedom <= size or samples.transform == "clr":
+        return -math.inf
+    precision = inverse(samples.covariance(train).block(slice(None)))
     if precision is None:
         return -math.inf
-    distance = float(np.vecdot(test @ precision, test).mean())
-    return (log_det(precision) - distance - len(mean) * math.log(2 * math.pi)) / 2
+    distance = float((samples.held_out(train, test).block(slice(None)) * precision).sum())
+    return (log_det(precision) - distance - size * math.log(2 * math.pi)) / 2
 
 
-def _results(trials: list[Trial], values: Any, splits: list[Any]) -> dict[str, Any]:
-    failed = [math.nan] * len(splits)
-    complete = not np.isnan(values).any()
-    unpenalised = (
-        [_empirical_score(values[a], values[b]) for a, b in splits] if complete else failed
-    )
+def _results(trials: list[Trial], unpenalised: list[float]) -> dict[str, Any]:
+    failed = [math.nan] * len(unpenalised)
     scores = np.array([*(trial.fold_scores or failed for trial in trials), unpenalised])
     with np.errstate(invalid="ignore"):  # A singular covariance scores −∞.
         return {

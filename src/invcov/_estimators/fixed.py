@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from invcov._base.arguments import one_of
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Matrix, Missing, Seed
+from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
 from invcov._estimators.base import Estimator
-from invcov._fitting.dataset import dataset_of_matrix
+from invcov._fitting.dataset import dataset_of_matrix, refuse_sample_options
 from invcov._solvers.certificate import EPSILON
 from invcov._solvers.methods import Solver
 
@@ -21,7 +21,8 @@ class GraphicalLasso(Estimator):
 
     It minimises −log det K + ⟨S, K⟩ + alpha Σ_{i≠j} |K_ij| for the empirical covariance S.
     `mode`, `enet_tol` and `eps` are accepted and have no effect. `tol` is a certified duality
-    gap. The keywords from `n_jobs` on are those of `invcov.fit`.
+    gap. The keywords from `n_jobs` on are those of `invcov.fit`, whose `transform` is
+    `data_transform` here.
 
     Attributes:
         precision_, covariance_, location_: The estimate, in the data's units.
@@ -55,6 +56,10 @@ class GraphicalLasso(Estimator):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
+        adjust_for: Any = None,
+        data_transform: Transform | None = None,
+        pseudocount: float | None = None,
+        unusable: Unusable = "error",
     ) -> None:
         self._store(locals())
 
@@ -69,11 +74,14 @@ class GraphicalLasso(Estimator):
             one_of(self.covariance, "covariance", ("precomputed",))
         data = self._validate(X)
         if self.covariance == "precomputed":
-            dataset = dataset_of_matrix(data, None, self.standardize)
+            refuse_sample_options(self._sample_options())
+            self._recipe = None
+            dataset = dataset_of_matrix(data, None, self.standardize, self._penalises_diagonal())
             self.location_ = np.zeros(len(data))
-            units = np.sqrt(np.diagonal(data)) if self.standardize else np.ones(len(data))
+            variances = np.diagonal(data)
+            units = np.sqrt(np.where((variances > 0) & self.standardize, variances, 1.0))
         else:
-            dataset, units = self._dataset(data)
+            dataset, units = self._dataset(data, resampled=False)
         callback = (lambda iterate: None) if certify_each else None
         self._fit_dataset(dataset, units, quiet=True, alpha=self.alpha, callback=callback)
         return self

@@ -1,12 +1,12 @@
 """Estimators that choose alpha by EBIC and by StARS."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Matrix, Missing, Seed
+from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
 from invcov._estimators.base import Estimator
 from invcov._selection.criteria import EBIC
 from invcov._selection.search import Rule
@@ -16,7 +16,7 @@ from invcov._solvers.methods import Solver
 
 class _Selecting(Estimator):
     def _select(self, X: ArrayLike, rule: Rule) -> Self:
-        dataset, units = self._dataset(self._validate(X))
+        dataset, units = self._dataset(self._validate(X), resampled=rule._needs_samples)
         network = self._fit_dataset(dataset, units, select=rule, alphas=self.alphas).network
         self.alpha_, self.selection_ = network.alpha, network.selection
         return self
@@ -57,6 +57,10 @@ class GraphicalLassoEBIC(_Selecting):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
+        adjust_for: Any = None,
+        data_transform: Transform | None = None,
+        pseudocount: float | None = None,
+        unusable: Unusable = "error",
     ) -> None:
         self._store(locals())
 
@@ -95,6 +99,10 @@ class GraphicalLassoStARS(_Selecting):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
+        adjust_for: Any = None,
+        data_transform: Transform | None = None,
+        pseudocount: float | None = None,
+        unusable: Unusable = "error",
     ) -> None:
         self._store(locals())
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from invcov._base.arguments import flag, is_number, whole_number
 from invcov._base.errors import InputError
+from invcov._base.matrices import square
 from invcov._base.names import default_names, names_of
-from invcov._base.types import Json
+from invcov._base.types import Floats, Json
 from invcov._checks import examine
 from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
 from invcov._fitting.checks import check_covariance
@@ -52,7 +53,7 @@ def dataset_for(
             raise InputError("n_samples (--n-samples) goes with covariance=True (--covariance).")
         return dataset_of_samples(data, **options)
     refuse_sample_options(options)
-    return dataset_of_matrix(data, n_samples, options["standardize"])
+    return dataset_of_matrix(data, n_samples, options["standardize"], options["keep_constant"])
 
 
 def penalises_diagonal(alpha: Any, trace: Any, penalize_diagonal: Any) -> bool:
@@ -60,7 +61,11 @@ def penalises_diagonal(alpha: Any, trace: Any, penalize_diagonal: Any) -> bool:
     if is_number(trace) and trace > 0:
         return True
     if alpha is None or is_number(alpha):
-        return bool(penalize_diagonal is True and (alpha is None or alpha > 0))
+        return bool(
+            isinstance(penalize_diagonal, bool | np.bool_)
+            and penalize_diagonal
+            and (alpha is None or alpha > 0)
+        )
     with suppress(TypeError, ValueError):
         diagonal = alpha.diagonal() if hasattr(alpha, "nnz") else np.diagonal(alpha)
         return bool((diagonal > 0).all())
@@ -100,14 +105,16 @@ def dataset_of_samples(data: Any, **options: Any) -> Dataset:
     )
 
 
-def dataset_of_matrix(data: Any, n_samples: int | None, standardize: bool) -> Dataset:
+def dataset_of_matrix(
+    data: Any, n_samples: int | None, standardize: bool, keep_constant: bool = False
+) -> Dataset:
     names = names_of(data)
-    matrix = check_covariance(data, names)
+    matrix = _checked_matrix(data, names, keep_constant)
     if names is not None and len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"The name {twice!r} is used twice. Give each variable its own.")
     if flag(standardize, "standardize") and (matrix.diagonal() != 1).any():
-        scale = matrix.diagonal() ** -0.5
+        scale = np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0) ** -0.5
         matrix = matrix * np.outer(scale, scale)
         np.fill_diagonal(matrix, 1.0)
     covariance = DenseCovariance(matrix)
@@ -121,3 +128,13 @@ def dataset_of_matrix(data: Any, n_samples: int | None, standardize: bool) -> Da
         warnings=[],
         settings={"standardize": bool(standardize), "covariance": True},
     )
+
+
+def _checked_matrix(data: Any, names: list[str] | None, keep_constant: bool) -> Floats:
+    """With `keep_constant`, a variable may have a row and a column of zeros."""
+    if keep_constant:
+        matrix = square(data, "The covariance")
+        constant = ~(matrix.any(axis=0) | matrix.any(axis=1))
+        if constant.any():
+            return check_covariance(matrix + np.diag(constant), names) - np.diag(constant)
+    return check_covariance(data, names)

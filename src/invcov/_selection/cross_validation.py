@@ -97,7 +97,11 @@ class CV(Rule):
         for alphas in self._rounds(search, trials):
             trials += cross_validate(search, alphas)
             trials.sort(key=lambda trial: -trial.alpha)
-        return Choice(trials, best_of(trials))
+        return Choice(trials, self._best(trials))
+
+    @staticmethod
+    def _best(trials: Sequence[Trial]) -> Trial:
+        return best_of(trials)
 
     def _rounds(self, search: Search, trials: list[Trial]) -> Iterator[Sequence[float]]:
         """The alphas to try next, given the `trials` so far."""
