@@ -11,6 +11,8 @@ BENCHMARKS = {
     "solver": "paths, small problems, threads, the share of LAPACK, and memory",
     "scale": "whole genomes, and growth with p and n",
     "selection": "cross-validation, StARS and EBIC beside their peers",
+    "evidence": "the study of which edges are real",
+    "bootstrap": "the bootstrap beside bootnet",
     "reading": "read_table beside pandas",
     "papers": "the tables and figures of the three papers",
 }

@@ -12,7 +12,7 @@ _QUIET = 1.0  # Seconds. Work that is over by then needs no second bar.
 
 
 class Progress:
-    """Shows one stage at a time, and below it any long work within. Without a display it does nothing."""
+    """Shows a stage, and below it any long work within. Without a display it does nothing."""
 
     def __init__(self, display: Any = None) -> None:
         self._display, self._task, self._detail = display, None, None

@@ -9,8 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from invcov._base.types import Floats, Indices
+from invcov._kernels.linalg import inverse
 from invcov._solvers.driver import Record
 from invcov._solvers.problem import Start, scatter, submatrix
+
+_PAIRS_AT_ONCE = 96
 
 
 class Piece(NamedTuple):
@@ -19,6 +22,15 @@ class Piece(NamedTuple):
     indices: Indices
     precision: Floats | sparse.coo_array
     dual: Floats
+
+    def start(self, inside: Indices) -> Start:
+        """K and W at these rising positions. A dual that was not kept is taken to be K⁻¹."""
+        if not isinstance(self.precision, sparse.coo_array):
+            return Start(submatrix(self.precision, inside), submatrix(self.dual, inside))
+        precision = self.precision.tocsr()[inside][:, inside].toarray()
+        dual = inverse(precision)
+        assert dual is not None
+        return Start(precision, dual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +64,10 @@ class Estimate:
     @property
     def largest_piece(self) -> int:
         return max((len(piece.indices) for piece in self.pieces), default=1)
+
+    @property
+    def has_dual(self) -> bool:
+        return all(piece.dual.size for piece in self.pieces)
 
     @property
     def n_edges(self) -> int:
@@ -92,16 +108,16 @@ class Estimate:
     def restricted(self, indices: Indices) -> Start:
         """K and W on these variables, which are in rising order."""
         if self.pieces and len(self.pieces[0].indices) == len(indices) == self.size:
-            return Start(*self.pieces[0][1:])
+            return self.pieces[0].start(indices)
         overlaps = list(self.overlaps(indices))
         if len(overlaps) == 1 and np.array_equal(overlaps[0][0].indices, indices):
-            return Start(*overlaps[0][0][1:])
+            return overlaps[0][0].start(np.arange(len(indices)))
         whole = Start(np.diag(1 / self.variances[indices]), np.diag(self.variances[indices]))
         for piece, positions in overlaps:
             inside = np.flatnonzero(positions >= 0)
             rows = positions[inside].astype(np.uintp)
-            for part, matrix in zip(piece[1:], whole[:2], strict=True):
-                scatter(submatrix(part, inside), rows, matrix)
+            for part, matrix in zip(piece.start(inside)[:2], whole[:2], strict=True):
+                scatter(part, rows, matrix)
         return whole
 
     def sparse_precision(self) -> sparse.csr_array:
@@ -119,7 +135,10 @@ class Estimate:
         """i * p + j for each edge with i < j."""
         codes = [np.empty(0, np.int64)]
         for piece in self.pieces:
-            rows, columns = np.divmod(np.flatnonzero(piece.precision != 0), len(piece.indices))
+            if isinstance(piece.precision, sparse.coo_array):
+                rows, columns = piece.precision.nonzero()
+            else:
+                rows, columns = np.divmod(np.flatnonzero(piece.precision != 0), len(piece.indices))
             upper = rows < columns
             codes.append(
                 piece.indices[rows[upper]] * np.int64(self.size) + piece.indices[columns[upper]]
@@ -131,6 +150,23 @@ class Estimate:
         alone = self._unlinked()
         inner = (diagonal[alone] / self.variances[alone]).sum() if len(alone) else 0.0
         for piece in self.pieces:
-            # Not BLAS, whose threads would go on spinning into the next solve.
-            inner += np.einsum("ij,ij", block_of(piece.indices), piece.precision)
+            if isinstance(piece.precision, sparse.coo_array):
+                inner += _sparse_inner(block_of, diagonal, piece.indices, piece.precision)
+            else:  # Not BLAS, whose threads would go on spinning into the next solve.
+                inner += np.einsum("ij,ij", block_of(piece.indices), piece.precision)
         return float(inner - self.log_det)
+
+
+def _sparse_inner(
+    block_of: Callable[[Indices], Floats],
+    diagonal: Floats,
+    indices: Indices,
+    precision: sparse.coo_array,
+) -> float:
+    """⟨S, K⟩ from small blocks of S, each of which holds some of the edges."""
+    edges, inner = sparse.triu(precision, 1), (diagonal[indices] * precision.diagonal()).sum()
+    for start in range(0, edges.nnz, _PAIRS_AT_ONCE):
+        some = slice(start, start + _PAIRS_AT_ONCE)
+        ends, positions = np.unique([*edges.row[some], *edges.col[some]], return_inverse=True)
+        inner += 2 * (block_of(indices[ends])[*positions.reshape(2, -1)] * edges.data[some]).sum()
+    return float(inner)

@@ -34,7 +34,7 @@ def follow_path(
     for penalty in penalties:
         if solved:
             warm = partial(_start, list(solved), penalty)
-        latest = estimate(source, penalty, options, warm)
+        latest = estimate(source, penalty, options, warm, earlier=solved[-1][1] if solved else None)
         if latest.largest_piece >= _PREDICTED_SIZES.stop:
             solved.clear()
         solved.append((penalty, latest))
@@ -91,7 +91,10 @@ def _extrapolation(solved: list[Solved], penalty: Penalty) -> list[float]:
     for count in range(len(solved), 1, -1):
         points = solved[-count:]
         alphas = [earlier.alpha for earlier, _ in points]
-        usable = all(e.weights is penalty.weights and result.converged for e, result in points)
+        usable = all(
+            earlier.weights is penalty.weights and result.converged and result.has_dual
+            for earlier, result in points
+        )
         if usable and len(set(alphas)) == count:
             weights = [
                 math.prod((penalty.alpha - b) / (a - b) for b in alphas if b != a) for a in alphas

@@ -1,10 +1,12 @@
 """The penalty matrix R, described without forming it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from invcov._base.types import Floats, Indices
 from invcov._solvers.problem import Problem, make_problem, submatrix
@@ -15,6 +17,10 @@ class Weights(Protocol):
 
     def block(self, indices: Indices) -> Floats: ...
 
+    def tile(self, rows: Indices, columns: Indices) -> Floats: ...
+
+    def pairs(self, first: Indices, second: Indices) -> Floats: ...
+
 
 @dataclass(frozen=True, eq=False)
 class GivenWeights:
@@ -22,6 +28,41 @@ class GivenWeights:
 
     def block(self, indices: Indices) -> Floats:
         return submatrix(self.matrix, indices)
+
+    def tile(self, rows: Indices, columns: Indices) -> Floats:
+        return self.matrix[np.ix_(rows, columns)]
+
+    def pairs(self, first: Indices, second: Indices) -> Floats:
+        return self.matrix[first, second]
+
+
+@dataclass(frozen=True, eq=False)
+class GraphWeights:
+    """A function of each entry of a sparse matrix, times any other weights."""
+
+    graph: sparse.csr_array
+    factors: Callable[[Floats], Floats]
+    base: Weights | None
+
+    @property
+    def elsewhere(self) -> float:
+        """The factor of a pair outside the graph."""
+        return float(self.factors(np.zeros(1))[0])
+
+    def block(self, indices: Indices) -> Floats:
+        return self.tile(indices, indices)
+
+    def tile(self, rows: Indices, columns: Indices) -> Floats:
+        """Both are rising."""
+        part = self.graph if len(rows) == self.graph.shape[0] else self.graph[rows]
+        factors = self.factors(
+            (part if len(columns) == part.shape[1] else part[:, columns]).toarray()
+        )
+        return factors if self.base is None else factors * self.base.tile(rows, columns)
+
+    def pairs(self, first: Indices, second: Indices) -> Floats:
+        factors = self.factors(self.graph[first, second] if len(first) else np.empty(0))
+        return factors if self.base is None else factors * self.base.pairs(first, second)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +100,17 @@ class Penalty:
         else:
             rows = _times(self.alpha, self.weights.block(indices))
         return make_problem(cov, rows, self.diagonal[indices], self.trace)
+
+    def rows(self, indices: Indices, band: slice) -> Floats:
+        """Some rows of the block of these variables, or one row that stands for all."""
+        if self.weights is None:
+            return np.full((1, len(indices)), self.alpha)
+        return _times(self.alpha, self.weights.tile(indices[band], indices))
+
+    def pairs(self, first: Indices, second: Indices) -> Floats:
+        if self.weights is None:
+            return np.full(len(first), self.alpha)
+        return _times(self.alpha, self.weights.pairs(first, second))
 
 
 def _times(alpha: float, weights: Floats) -> Floats:

@@ -1,47 +1,36 @@
-"""Second fits whose penalty matrix comes from a first one. Both keep its blocks."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""Fits whose penalty matrix comes from a graph: that of a first fit, or a given one."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from invcov._base.errors import NoSolutionError
-from invcov._base.types import Floats, Indices
+from invcov._base.types import Floats
 from invcov._components.estimate import Estimate
-from invcov._components.penalty import Penalty, Weights
+from invcov._components.penalty import GraphWeights, Penalty
 from invcov._components.sources import Source
 from invcov._components.split import Options, estimate
+from invcov._solvers.components import bundle
 
 # The partial correlation at which an adaptive fit halves a pair's penalty; see docs/papers.md.
 ADAPTIVE_SCALE = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class _Derived:
-    """Weights that are a function of the first fit's block, times the user's."""
-
-    first: Estimate
-    factors: Callable[[Floats], Floats]
-    base: Weights | None
-
-    def block(self, indices: Indices) -> Floats:
-        factors = self.factors(self.first.restricted(indices).precision)
-        return factors if self.base is None else factors * self.base.block(indices)
-
-
 def adapt(source: Source, penalty: Penalty, first: Estimate, options: Options) -> Estimate:
     """Lower each edge's penalty by its strength in `first`, which lessens the lasso's bias."""
-    weights = _Derived(first, _adaptive_factors, penalty.weights)
+    graph, scale = first.sparse_precision(), first.precision_diagonal**-0.5
+    graph.data *= np.repeat(scale, np.diff(graph.indptr)) * scale[graph.indices]
+    weights = GraphWeights(graph, _adaptive_factors, penalty.weights)
     reweighted = Penalty(penalty.alpha, weights, penalty.diagonal_weights, penalty.trace)
-    return estimate(source, reweighted, options, first.restricted, first.sets)
+    return estimate(source, reweighted, options, first.restricted, first.sets, first)
 
 
 def refit(source: Source, selected: Estimate, options: Options) -> Estimate:
     """Maximum likelihood with the zeros of `selected`: no penalty on edges, and ∞ elsewhere."""
-    weights = _Derived(selected, lambda precision: np.where(precision != 0, 0.0, np.inf), None)
-    penalty = Penalty(1.0, weights, np.zeros(source.size), 0.0)
+    weights = GraphWeights(selected.sparse_precision(), _only_edges, None)
+    penalty = Penalty(0.0, weights, np.zeros(source.size), 0.0)
     try:
-        return estimate(source, penalty, options, selected.restricted, selected.sets)
+        return estimate(source, penalty, options, selected.restricted, selected.sets, selected)
     except NoSolutionError:
         raise NoSolutionError(
             f"The refit does not exist: on the selected graph of {selected.n_edges} edges the "
@@ -50,6 +39,20 @@ def refit(source: Source, selected: Estimate, options: Options) -> Estimate:
         ) from None
 
 
-def _adaptive_factors(precision: Floats) -> Floats:
-    scale = precision.diagonal() ** -0.5
-    return 1 / (1 + np.abs(precision) * np.outer(scale, scale) / ADAPTIVE_SCALE)
+def fit_on_graph(
+    source: Source, graph: sparse.csr_array, penalty: Penalty, options: Options
+) -> Estimate:
+    """Force zeros outside a symmetric graph. Its edges get the penalty's alpha, without weights."""
+    edges = sparse.csr_array(graph != 0, dtype=np.float64)
+    weights = GraphWeights(edges, _only_edges, None)
+    restricted = Penalty(penalty.alpha, weights, penalty.diagonal_weights, penalty.trace)
+    sets = bundle(connected_components(edges, directed=False)[1]) if options.split else None
+    return estimate(source, restricted, options, sets=sets)
+
+
+def _adaptive_factors(partial_correlations: Floats) -> Floats:
+    return 1 / (1 + np.abs(partial_correlations) / ADAPTIVE_SCALE)
+
+
+def _only_edges(entries: Floats) -> Floats:
+    return np.where(entries != 0, 1.0, np.inf)

@@ -1,110 +1,175 @@
 """Find the components of |S_ij| > R_ij from tiles of S, without forming it."""
 
 import math
-import threading
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from invcov._base.progress import report
 from invcov._base.types import Floats, Indices
 from invcov._components.forest import Forest, add_tile, merge
+from invcov._components.pairs import StrongPairs
+from invcov._components.remote import cluster_threads
 from invcov._covariance import Covariance
 from invcov._kernels.threads import blas_threads, map_threads, raise_if_interrupted
+from invcov._workers.pool import Workers
 
 TILE = 1024
+LISTED_SHARE = 0.88  # Pairs are listed from this share of the floor.
 _ROUNDING = 1 + 1e-12  # A tile and a block may round an entry differently.
 _BELOW_STRONGEST = 0.8
+_TASKS_PER_THREAD = 4
+_LEAST_TILES = 8  # For a task on a cluster.
 
 
+class _Ratios(NamedTuple):
+    """|S_ij| / weight_ij, to within `margin`. Adding that can only join components.
+
+    Attributes:
+        single: A float32 factor of S, which then takes the place of the covariance.
+    """
+
+    size: int
+    covariance: Covariance | None
+    weights: Floats | None
+    single: Floats | None = None
+    margin: float = 0.0
+
+    @classmethod
+    def of(cls, covariance: Covariance, weights: Floats | None) -> "_Ratios":
+        factor, correlation = covariance.factor, (covariance.diagonal == 1).all()
+        if weights is not None or factor is None or factor.shape[1] > 2000 or not correlation:
+            return cls(covariance.size, covariance, weights)
+        margin = (factor.shape[1] + 4) * 2.0**-24
+        return cls(covariance.size, None, None, factor.astype(np.float32), margin)
+
+    def tile(self, rows: slice | Indices, columns: slice | Indices) -> Floats:
+        """With their signs."""
+        if self.covariance is None:
+            assert self.single is not None
+            return self.single[rows] @ self.single[columns].T
+        tile = self.covariance.tile(rows, columns)
+        tile *= _ROUNDING
+        if self.weights is not None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                tile /= self.weights[rows][:, columns]
+        return tile
+
+
+@dataclass(eq=False)
 class Screening:
     """The forest of |S_ij| / weight_ij, complete above `floor`.
 
     The floor rises during the scan where lower links cannot matter: to the level at which a
-    component outgrows `max_size`, and, if no floor is given, to just below the strongest link.
+    component outgrows `max_size` and has too many pairs for a sparse W; or, if it follows the
+    strongest link, to just below that.
+
+    Attributes:
+        pairs: Kept only where a sparse W could use them.
     """
 
-    def __init__(
-        self,
-        covariance: Covariance,
-        weights: Floats | None,
-        floor: float | None,
-        max_size: int,
-        threads: int,
-    ) -> None:
-        self._covariance, self._weights, self._max_size = covariance, weights, max_size
-        self._follow_strongest, self._lock = floor is None, threading.Lock()
-        self.floor = floor or 0.0
-        self._single, self._margin = _in_float32(covariance) if weights is None else (None, 0.0)
-        starts = range(0, covariance.size, TILE)
-        self._tiles = [(top, left) for top in starts for left in starts if left >= top][::-1]
-        with blas_threads(1):
-            self.forest, *others = map_threads(self._scan, range(threads), threads)
-        for other in others:
-            merge(self.forest, other)
-        self._single = None
+    forest: Forest
+    floor: float
+    pairs: StrongPairs | None
+    max_size: int
+    follows_strongest: bool
 
     @property
     def strongest(self) -> float:
         return _strongest(self.forest)
 
-    def component_size(self, alpha: float) -> int:
+    def component_size(self, covariance: Covariance, weights: Floats | None, alpha: float) -> int:
         """The size at `alpha`, below the floor, of the component that is largest at the floor."""
-        labels = self.forest.labels(self.floor)
+        labels, ratios = self.forest.labels(self.floor), _Ratios.of(covariance, weights)
         inside = labels == np.bincount(labels).argmax()
         waiting, outside = np.flatnonzero(inside), np.flatnonzero(~inside)
         while len(waiting) and len(outside):
             step = max(1, TILE * TILE // len(outside))
-            linked = (np.abs(self._ratios(waiting[:step], outside)) > alpha).any(axis=0)
+            linked = (np.abs(ratios.tile(waiting[:step], outside)) > alpha).any(axis=0)
             waiting, outside = np.concatenate([waiting[step:], outside[linked]]), outside[~linked]
         return len(labels) - len(outside)
 
-    def _scan(self, _thread: int) -> Forest:
-        size = self._covariance.size
-        forest, unreviewed = Forest.empty(size), 0
-        while True:
-            with self._lock:
-                if not self._tiles:
-                    return forest
-                top, left = self._tiles.pop()
-            raise_if_interrupted()
-            tile = self._ratios(slice(top, top + TILE), slice(left, left + TILE))
-            if top == left:
-                np.fill_diagonal(tile, 0.0)
-            unreviewed += add_tile(forest, tile, top, left, self.floor, self._margin)
-            if unreviewed > TILE * TILE // 2 + 20 * size * (not self._follow_strongest):
-                self._raise_floor(forest)
-                unreviewed = 0
+    def scan(self, ratios: _Ratios, corners: Sequence[Indices], threads: int) -> None:
+        waiting, size = list(corners)[::-1], ratios.size
 
-    def _raise_floor(self, forest: Forest) -> None:
-        if self._follow_strongest:
-            floor = _BELOW_STRONGEST * _strongest(forest)
-        elif self._max_size < self._covariance.size:
-            # Just below that level, so that the component still shows as too large.
-            floor = math.nextafter(forest.least_alpha_within(self._max_size, self.floor), 0.0)
-        else:
-            return
-        with self._lock:
-            self.floor = max(self.floor, floor)
+        def take() -> Iterator[Indices]:
+            with suppress(IndexError):
+                while True:
+                    raise_if_interrupted()
+                    report("Screening", 1 - len(waiting) / len(corners))
+                    yield waiting.pop()
 
-    def _ratios(self, rows: slice | Indices, columns: slice | Indices) -> Floats:
-        if self._single is not None:
-            return self._single[rows] @ self._single[columns].T
-        tile = self._covariance.tile(rows, columns)
-        tile *= _ROUNDING
-        if self._weights is not None:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                tile /= self._weights[rows][:, columns]
-        return tile
+        def work(_thread: int) -> Forest:
+            forest, unreviewed = Forest.empty(size), 0
+            for top, left in map(np.ndarray.tolist, take()):
+                tile = ratios.tile(slice(top, top + TILE), slice(left, left + TILE))
+                if top == left:
+                    np.fill_diagonal(tile, 0.0)
+                if self.pairs is not None:
+                    self.pairs.add_tile(tile, top, left, ratios.margin)
+                unreviewed += add_tile(forest, tile, top, left, self.floor, ratios.margin)
+                if unreviewed > TILE * TILE // 2 + 20 * size * (not self.follows_strongest):
+                    floors.append(self._higher_floor(forest))
+                    self.floor, unreviewed = max(floors), 0
+            return forest
+
+        floors = [self.floor]
+        with blas_threads(1):
+            for forest in map_threads(work, range(threads), threads):
+                merge(self.forest, forest)
+        self.floor = max(floors)
+
+    def merge(self, other: "Screening") -> None:
+        merge(self.forest, other.forest)
+        self.floor = max(self.floor, other.floor)
+        if self.pairs is not None and other.pairs is not None:
+            self.pairs.merge(other.pairs)
+
+    def _higher_floor(self, forest: Forest) -> float:
+        if self.follows_strongest:
+            return _BELOW_STRONGEST * _strongest(forest)
+        listed = math.inf if self.pairs is None else self.pairs.floor
+        if self.max_size >= len(forest.parent) or listed <= self.floor:
+            return self.floor
+        # Just below that level, so that the component still shows as too large.
+        return min(math.nextafter(forest.least_alpha_within(self.max_size, self.floor), 0), listed)
 
 
-def _in_float32(covariance: Covariance) -> tuple[Floats | None, float]:
-    """A factor of a correlation matrix, and a bound on the error of its products.
+def screen(
+    covariance: Covariance, weights: Floats | None, floor: float | None, max_size: int, threads: int
+) -> Screening:
+    """Without a floor, it follows the strongest link. Tiles go to a cluster if there is one."""
+    ratios, settings = _Ratios.of(covariance, weights), (floor, max_size)
+    listing = bool(floor) and weights is None and covariance.factor is not None
+    corners = TILE * np.column_stack(np.triu_indices(math.ceil(covariance.size / TILE)))
+    count = min(_TASKS_PER_THREAD * cluster_threads(), len(corners) // _LEAST_TILES)
+    if count < 2:
+        return _screen_tiles(ratios, corners, *settings, listing, threads)
+    tasks = [(corners[start::count], *settings, listing, 1) for start in range(count)]
+    with Workers(ratios, None, holds_gil=False) as workers:
+        parts = workers.map(_screen_tiles, tasks)
+        screening: Screening = next(parts)
+        for number, part in enumerate(parts, 1):
+            report("Screening", number / count)
+            screening.merge(part)
+    return screening
 
-    Adding the bound can only join components, which costs time and never accuracy.
-    """
-    factor = covariance.factor
-    if factor is None or factor.shape[1] > 2000 or not (covariance.diagonal == 1).all():
-        return None, 0.0
-    return factor.astype(np.float32), (factor.shape[1] + 4) * 2.0**-24
+
+def _screen_tiles(
+    ratios: _Ratios,
+    corners: Indices,
+    floor: float | None,
+    max_size: int,
+    listing: bool,
+    threads: int,
+) -> Screening:
+    pairs = StrongPairs(ratios.size, LISTED_SHARE * floor) if listing and floor else None
+    screening = Screening(Forest.empty(ratios.size), floor or 0.0, pairs, max_size, floor is None)
+    screening.scan(ratios, list(corners), threads)
+    return screening
 
 
 def _strongest(forest: Forest) -> float:

@@ -9,15 +9,17 @@ from invcov._base.matrices import frozen
 from invcov._base.types import Floats, Indices
 from invcov._components import memory
 from invcov._components.penalty import Penalty
-from invcov._components.screening import Screening
+from invcov._components.screening import LISTED_SHARE, Screening, screen
 from invcov._covariance import Covariance, repair
 from invcov._kernels.threads import blas_threads
 from invcov._solvers.components import BUNDLE_SIZE, bundle, label_components
+from invcov._solvers.large.problem import Links
 from invcov._solvers.problem import submatrix
 
 # Up to this size the whole matrix is 32 MB, about what the tiles of a screening take.
 LARGEST_FORMED = 2048
 _NEARLY_ALL = 0.95
+_LEAST_MARGIN = 0.04  # Of alpha, between it and the strongest pair that is not listed.
 _LOOK_AHEAD = 0.85  # A path screens this much below the alpha it needs, to screen less often.
 
 
@@ -26,10 +28,12 @@ class Source(ABC):
 
     Attributes:
         diagonal: The variances.
+        factor: A Z with S = Z @ Z.T, through which a large component avoids dense matrices.
         repaired: The lowest eigenvalue, on the correlation scale, that had to be repaired.
     """
 
     diagonal: Floats
+    factor: Floats | None = None
     repaired: float | None = None
 
     @property
@@ -48,10 +52,17 @@ class Source(ABC):
     def largest_alpha(self, weights: Floats | None, threads: int) -> float:
         """The largest finite |S_ij| / weight_ij: above it no penalised pair is linked."""
 
+    def links(self, alpha: float) -> Links | None:
+        """The pairs near or beyond an alpha that was just split at, without weights, if few."""
+        return None
+
+    def refusal(self, size: int, *, streamed: bool = False) -> memory.TooLarge:
+        return memory.refusal(size, memory.largest_component(), None)
+
 
 def source_of(covariance: Covariance) -> Source:
     if covariance.size > LARGEST_FORMED:
-        return TiledSource(covariance, memory.largest_component())
+        return TiledSource(covariance)
     matrix, lowest = _repaired_block(covariance, slice(None))
     source = FormedSource(frozen(matrix))
     source.repaired = lowest
@@ -77,8 +88,6 @@ class FormedSource(Source):
             return [everything]
         sets = bundle(label_components(penalty.problem(self._matrix, everything)))
         largest = len(sets[0]) if sets else 1
-        if largest > LARGEST_FORMED and largest > (limit := memory.largest_component()):
-            raise memory.refusal(largest, limit, None)
         # Carrying a few stray variables along costs less than copying the rest out and back.
         return [everything] if largest > _NEARLY_ALL * self.size else sets
 
@@ -98,30 +107,51 @@ class FormedSource(Source):
 class TiledSource(Source):
     """An indefinite matrix is repaired one block at a time, since it is never whole."""
 
-    def __init__(self, covariance: Covariance, max_size: int) -> None:
-        self._covariance, self._max_size = covariance, max_size
-        self.diagonal = covariance.diagonal
+    def __init__(self, covariance: Covariance) -> None:
+        self._covariance, self.diagonal = covariance, covariance.diagonal
+        self.factor = covariance.factor
         self._screening: Screening | None = None
         self._screened_weights: Floats | None = None
 
     def split(self, penalty: Penalty, threads: int) -> list[Indices]:
         alpha = min(penalty.alpha, sys.float_info.max)  # Unpenalised pairs link at any alpha.
-        screening = self._screened_for(penalty.given_weights)
+        weights, streamed = penalty.given_weights, self.factor is not None
+        screening = self._screened_for(weights)
         if screening is None or alpha < screening.floor:
             floor = alpha if screening is None else _LOOK_AHEAD * alpha
-            screening = self._screen(penalty.given_weights, floor, threads)
+            screening = self._screen(weights, floor, threads)
+        elif (
+            screening.follows_strongest
+            and screening.forest.largest_component(alpha) > memory.ALWAYS_DENSE
+        ):
+            screening = self._screen(weights, _LOOK_AHEAD * alpha, threads)  # To list its pairs.
         if alpha < screening.floor:
-            size = screening.component_size(alpha)
-        else:
-            sets = bundle(screening.forest.labels(alpha))
-            size = len(sets[0]) if sets else 1
-        if alpha < screening.floor or size > self._max_size:
-            # The margin allows for the free memory to change before the next attempt.
-            fitting = screening.forest.least_alpha_within(
-                int(0.9 * self._max_size), screening.floor
-            )
-            raise memory.refusal(size, self._max_size, fitting)
+            size = screening.component_size(self._covariance, weights, alpha)
+            raise self.refusal(size, streamed=streamed)
+        sets = bundle(screening.forest.labels(alpha))
+        size = len(sets[0]) if sets else 1
+        if size > screening.max_size and (size <= memory.ALWAYS_DENSE or not self.links(alpha)):
+            raise self.refusal(size, streamed=streamed)
         return sets
+
+    def links(self, alpha: float) -> Links | None:
+        pairs = self._screening.pairs if self._screening else None
+        if pairs is None:
+            return None
+        first, second = pairs.above(LISTED_SHARE * alpha).T  # This settles the list's floor.
+        level = max(pairs.floor, LISTED_SHARE * alpha)
+        return Links(first, second, alpha - level) if level <= (1 - _LEAST_MARGIN) * alpha else None
+
+    def refusal(self, size: int, *, streamed: bool = False) -> memory.TooLarge:
+        limit, screening, fitting = (
+            memory.largest_component(streamed=streamed),
+            self._screening,
+            None,
+        )
+        if screening is not None:
+            # The margin allows for the free memory to change before the next attempt.
+            fitting = screening.forest.least_alpha_within(int(0.9 * limit), screening.floor)
+        return memory.refusal(size, limit, fitting, streamed=streamed)
 
     def block(self, indices: Indices) -> Floats:
         matrix, lowest = _repaired_block(self._covariance, indices)
@@ -136,6 +166,7 @@ class TiledSource(Source):
         return self._screening if weights is self._screened_weights else None
 
     def _screen(self, weights: Floats | None, floor: float | None, threads: int) -> Screening:
-        self._screening = Screening(self._covariance, weights, floor, self._max_size, threads)
+        max_size = memory.largest_component(streamed=self.factor is not None)
+        self._screening = screen(self._covariance, weights, floor, max_size, threads)
         self._screened_weights = weights
         return self._screening

@@ -2,10 +2,13 @@
 
 import math
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,8 +16,10 @@ from scipy import sparse
 from invcov._base.errors import NoSolutionError
 from invcov._base.names import Names, variable
 from invcov._base.types import Indices
+from invcov._components import memory, storage
 from invcov._components.estimate import Estimate, Piece
 from invcov._components.penalty import Penalty
+from invcov._components.remote import cluster_threads
 from invcov._components.sources import Source
 from invcov._kernels.threads import blas_threads, map_threads
 from invcov._solvers.auto import CLOSED_FORM
@@ -24,6 +29,7 @@ from invcov._solvers.components import BUNDLE_SIZE
 from invcov._solvers.driver import Iterate, Limits, Outcome, Record, drive
 from invcov._solvers.methods import Solver, method_for
 from invcov._solvers.problem import Start, Trend
+from invcov._workers.pool import Workers
 
 WarmStart = Callable[[Indices], Start | Trend]
 
@@ -31,6 +37,7 @@ _THREADED_BLAS_SIZE = 300
 # Larger blocks are solved one at a time: the memory limit is for one of them.
 _EXCLUSIVE_SIZE = 4096
 _exclusive = threading.Lock()
+_REMOTE_SIZE = 500  # Smaller blocks are solved sooner than they are sent to a cluster.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,14 +64,31 @@ class Options:
         return self.accept or self.limits.tol
 
 
+class _Job(NamedTuple):
+    """What the blocks of one estimate share."""
+
+    source: Source
+    penalty: Penalty
+    options: Options
+    warm: WarmStart | None
+    earlier: Estimate | None
+
+
 def estimate(
     source: Source,
     penalty: Penalty,
     options: Options,
     warm: WarmStart | None = None,
     sets: list[Indices] | None = None,
+    earlier: Estimate | None = None,
 ) -> Estimate:
-    """`sets` are unions of the penalty's components, for a caller that knows them."""
+    """Solve one penalty.
+
+    Args:
+        warm: The start of a block in dense matrices.
+        sets: Unions of the penalty's components, for a caller that knows them.
+        earlier: The start of a block in any other storage.
+    """
     if sets is None:
         sets = source.split(penalty, options.threads) if options.split else [np.arange(source.size)]
     # Each block gets a share of the tolerance; large ones more, since their sweeps cost more.
@@ -72,14 +96,19 @@ def estimate(
     whole = len(sets) == 1 and len(sets[0]) == source.size
     tol = options.limits.tol * 0.99 / (sum(demands) or 1.0)
 
-    def solve_set(position: int, threads: int) -> Outcome:
-        limits = options.limits if whole else replace(options.limits, tol=tol * demands[position])
-        with _exclusive if len(sets[position]) > _EXCLUSIVE_SIZE else nullcontext():
-            return _solve_block(source, penalty, sets[position], limits, options, warm, threads)
+    job = _Job(source, penalty, options, warm, earlier)
+    tols = [options.limits.tol] if whole else [tol * demand for demand in demands]
 
+    def solve_set(position: int, threads: int) -> Outcome:
+        return _solve_block(job, sets[position], tols[position], threads)
+
+    outcomes = (
+        _on_cluster(job, sets, tols)
+        if len(sets) > 1 and options.limits.deadline == math.inf
+        else []
+    )
     # A block that outweighs all later ones gets every thread; the rest get one each.
-    costs = [len(indices) ** 3 for indices in sets]
-    outcomes: list[Outcome] = []
+    costs = [len(indices) ** 3 for indices in sets[len(outcomes) :]]
     while costs and (costs[0] >= sum(costs[1:]) or costs[0] > _EXCLUSIVE_SIZE**3):
         outcomes.append(solve_set(len(outcomes), options.threads))
         del costs[0]
@@ -105,15 +134,45 @@ def unconverged_message(result: Estimate, tol: float) -> str:
     )
 
 
-def _solve_block(
-    source: Source,
-    penalty: Penalty,
-    indices: Indices,
-    limits: Limits,
-    options: Options,
-    warm: WarmStart | None,
-    threads: int,
-) -> Outcome:
+def _on_cluster(job: _Job, sets: list[Indices], tols: list[float]) -> list[Outcome]:
+    """The outcomes of the large blocks, if there are several and a cluster is in force."""
+    large = [(s, tol) for s, tol in zip(sets, tols, strict=True) if len(s) >= _REMOTE_SIZE]
+    if len(large) < 2 or not cluster_threads():
+        return []
+    with Workers(job, None, holds_gil=False) as workers:
+        outcomes, repairs = zip(*workers.map(_solve_remotely, large), strict=True)
+    job.source.repaired = min((lowest for lowest in repairs if lowest is not None), default=None)
+    return list(outcomes)
+
+
+def _solve_remotely(job: _Job, indices: Indices, tol: float) -> tuple[Outcome, float | None]:
+    limits = replace(job.options.limits, began=time.perf_counter())  # On this machine's clock.
+    job = job._replace(options=replace(job.options, limits=limits))
+    return _solve_block(job, indices, tol, 1), job.source.repaired
+
+
+def _solve_block(job: _Job, indices: Indices, tol: float, threads: int) -> Outcome:
+    source, options, size = job.source, job.options, len(indices)
+    limits = options.limits if tol == options.limits.tol else replace(options.limits, tol=tol)
+    if size <= memory.ALWAYS_DENSE:
+        return _solve_dense(job, indices, limits, threads)
+    with _exclusive if size > _EXCLUSIVE_SIZE else nullcontext(), blas_threads(threads):
+        dense = partial(_solve_dense, job, indices, limits, threads)
+        if (
+            source.factor is not None
+            and options.solver in ("auto", "block")
+            and not options.callback
+        ):
+            return storage.solve_large(
+                source, job.penalty, indices, limits, job.earlier, threads, dense
+            )
+        if size > memory.largest_component():
+            raise source.refusal(size)
+        return dense()
+
+
+def _solve_dense(job: _Job, indices: Indices, limits: Limits, threads: int) -> Outcome:
+    source, penalty, options, warm, _ = job
     problem = penalty.problem(source.block(indices), indices)
     blas = threads if problem.size >= _THREADED_BLAS_SIZE else 1
     with blas_threads(blas) if problem.size > BUNDLE_SIZE else nullcontext():

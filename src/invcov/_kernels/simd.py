@@ -110,6 +110,17 @@ def splat(typing: Any, like: Any, number: Any) -> Any:
 
 
 @intrinsic
+def widen(typing: Any, vector: Any) -> Any:
+    """The vector in float64."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = context.get_value_type(signature.return_type)
+        return args[0] if args[0].type == wide else builder.fpext(args[0], wide)
+
+    return _Vector(types.float64)(vector), emit
+
+
+@intrinsic
 def total(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sums = args[0]

@@ -19,7 +19,6 @@ from invcov._solvers.problem import Problem, Start, Trend
 from invcov._solvers.sice import sice
 
 CLOSED_FORM = "closed form"
-_AT_ROUNDING = 100  # No method improves a gap this close to its allowance for rounding.
 
 
 def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
@@ -34,7 +33,7 @@ def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
         best = (yield from _until_stalled(method(problem, start, threads))) or best
         if best is None:
             start = start.latest() if isinstance(start, Trend) else start
-        elif best.gap <= _AT_ROUNDING * best.rounding:
+        elif best.at_rounding:
             return
         else:
             start = Start(mirror(best.precision), mirror(best.dual))

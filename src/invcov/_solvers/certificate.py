@@ -9,7 +9,7 @@ from invcov._base.types import Floats
 from invcov._kernels.jit import strict_kernel, subroutine
 from invcov._kernels.linalg import log_det
 from invcov._kernels.threads import blas_threads, map_rows, map_threads
-from invcov._solvers.problem import Problem
+from invcov._solvers.problem import Problem, shrunk_covariance
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -33,6 +33,8 @@ class Candidate(NamedTuple):
 class Certificate(NamedTuple):
     """A primal and a dual point in lower triangles. A bound is infinite if its point is indefinite.
 
+    Of a large problem, K is a whole sparse matrix and the dual is empty.
+
     Attributes:
         objective: The objective at `precision`: an upper bound on the optimum.
         bound: The dual objective at `dual`: a lower bound on the optimum.
@@ -50,6 +52,11 @@ class Certificate(NamedTuple):
     @property
     def gap(self) -> float:
         return max(self.objective - self.bound, 0.0) + self.rounding
+
+    @property
+    def at_rounding(self) -> bool:
+        """No method improves a gap this close to its allowance for rounding."""
+        return self.gap <= 100 * self.rounding
 
     def improved_by(self, other: "Certificate") -> "Certificate":
         """The better primal point of the two, with the better dual point."""
@@ -84,6 +91,21 @@ def certify(
         return Certificate(precision, dual, math.inf, dual_log_det + size, primal_log_det, 0.0)
     rounding = EPSILON * (magnitude + 4 * abs(primal_log_det))
     return Certificate(precision, dual, objective, dual_log_det + size, primal_log_det, rounding)
+
+
+def make_valid(problem: Problem, best: Certificate) -> Certificate:
+    """Early iterates may be indefinite: mix them with points that are sure to be definite."""
+    diagonal, units = np.diag(problem.scale**2), np.ones(problem.size)
+    shrunk = shrunk_covariance(problem)
+    precision, dual = np.tril(best.precision), np.tril(best.dual)
+    for weight in (0.99, 0.9, 0.5, 0.0):
+        mixed_precision = diagonal + weight * (precision - diagonal) if weight else diagonal
+        mixed_dual = shrunk + weight * (dual - shrunk) if weight else shrunk
+        candidate = Candidate(mixed_precision, mixed_dual, units)
+        best = best.improved_by(certify(problem, candidate, snap=False))
+        if best.gap < math.inf:
+            break
+    return best
 
 
 def _log_dets(matrices: list[Floats], threads: int) -> list[float]:

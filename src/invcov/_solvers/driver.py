@@ -12,8 +12,8 @@ from invcov._base.progress import report
 from invcov._base.types import Floats
 from invcov._kernels.linalg import mirror
 from invcov._kernels.threads import raise_if_interrupted
-from invcov._solvers.certificate import Candidate, Certificate, certify
-from invcov._solvers.problem import Problem, Start, Trend, shrunk_covariance
+from invcov._solvers.certificate import Candidate, Certificate, certify, make_valid
+from invcov._solvers.problem import Start
 
 DEFAULT_MAX_ITER = 100_000
 
@@ -32,7 +32,7 @@ class Step(NamedTuple):
 
     solver: str
     estimate: float
-    candidate: Callable[[], Candidate]
+    candidate: Callable[[], Any]
     done: float = 1.0
 
 
@@ -40,12 +40,12 @@ class Feedback(NamedTuple):
     """What a solver is sent after a step that was certified: its gap, and the best so far."""
 
     gap: float
-    best: Certificate
+    best: Certificate | None
 
 
 # A solver returns when it can make no more progress.
 Steps: TypeAlias = Generator[Step, Feedback | None, None]
-Method: TypeAlias = Callable[[Problem, Any, int], Steps]  # Problem, start, threads.
+Method: TypeAlias = Callable[[Any, Any, int], Steps]  # Problem, start, threads.
 
 Result = TypeVar("Result")
 # Long work that yields the share of it that is done, always below 1, several times a second.
@@ -53,7 +53,7 @@ Pieces: TypeAlias = Generator[float, None, Result]
 
 
 def on_the_way(
-    pieces: Pieces[Result], solver: str, candidate: Callable[[], Candidate]
+    pieces: Pieces[Result], solver: str, candidate: Callable[[], Any]
 ) -> Generator[Step, Feedback | None, Result]:
     """Do the work, with a step between its pieces."""
     while True:
@@ -108,13 +108,32 @@ class Outcome(NamedTuple):
     history: list[Record]
 
 
+class Judge(NamedTuple):
+    """How the candidates of one storage are certified.
+
+    Attributes:
+        certify: Takes the problem, a candidate, the threads and the tolerance. It may return the
+            bare gap, unproved, if that is above the tolerance.
+        make_valid: Takes the problem and the best certificate, and mends an infinite bound.
+    """
+
+    certify: Callable[[Any, Any, int, float], Certificate | float]
+    make_valid: Callable[[Any, Certificate], Certificate]
+
+
+DENSE_JUDGE = Judge(
+    lambda problem, candidate, threads, _: certify(problem, candidate, threads), make_valid
+)
+
+
 def drive(
-    problem: Problem,
+    problem: Any,
     method: Method,
     limits: Limits,
-    start: Start | Trend | None = None,
+    start: Any = None,
     threads: int = 1,
     callback: Callable[[Iterate], object] | None = None,
+    judge: Judge = DENSE_JUDGE,
 ) -> Outcome:
     """Step until the gap is within the tolerance, a limit is reached, or the solver gives up."""
     if isinstance(start, Start) and start.may_be_optimal:
@@ -129,14 +148,19 @@ def drive(
     best: Certificate | None = None
     solver, estimate, candidate, done = next(steps)
     while True:
-        feedback, iteration = None, len(history) + 1
-        overdue = time.perf_counter() >= limits.deadline
+        feedback, proved, iteration = None, False, len(history) + 1
         if done == 1 and (estimate <= limits.tol or callback):
-            feedback = _check(problem, candidate(), best, iteration, threads, callback)
-            best, overdue = feedback.best, time.perf_counter() >= limits.deadline
-            del candidate  # It holds arrays that the solver may be done with.
+            found = judge.certify(problem, candidate(), threads, limits.tol)
+            if isinstance(found, Certificate):
+                if callback:
+                    precision = mirror(found.precision.copy())
+                    callback(Iterate(iteration, precision, found.objective, found.gap))
+                best, found, proved = best.improved_by(found) if best else found, found.gap, True
+                del candidate  # It holds arrays that the solver may be done with.
+            feedback = Feedback(found, best)
+        overdue = time.perf_counter() >= limits.deadline
         if done == 1 or overdue:
-            history.append(_record(iteration, limits, estimate, best if feedback else None))
+            history.append(_record(iteration, limits, estimate, best if proved else None))
         else:
             report(_caption(problem.size, history), done)
         if overdue or len(history) == limits.max_iter or (best and best.gap <= limits.tol):
@@ -149,12 +173,14 @@ def drive(
     if done < 1 and not overdue:  # The solver gave up in the middle of an iteration.
         history.append(_record(iteration, limits, estimate, None))
     steps.close()
-    if best is None or feedback is None:
-        best = _check(problem, candidate(), best, iteration, threads, None).best
-        del candidate
+    if best is None or not proved:
+        found = judge.certify(problem, candidate(), threads, math.inf)
+        assert isinstance(found, Certificate)
+        best = best.improved_by(found) if best else found
+        del candidate, found
     del feedback
     if best.gap > limits.tol:
-        best = _make_valid(problem, best)
+        best = judge.make_valid(problem, best)
     history[-1] = _record(iteration, limits, estimate, best)
     return _outcome(best, iteration, solver, history, threads)
 
@@ -168,24 +194,10 @@ def _caption(size: int, history: list[Record]) -> str:
 def _outcome(
     best: Certificate, n_iter: int, solver: str, history: list[Record], threads: int
 ) -> Outcome:
-    mirror(best.precision, threads)
-    mirror(best.dual, threads)
+    if best.dual.size:
+        mirror(best.precision, threads)
+        mirror(best.dual, threads)
     return Outcome(best, n_iter, solver, history)
-
-
-def _check(
-    problem: Problem,
-    candidate: Candidate,
-    best: Certificate | None,
-    iteration: int,
-    threads: int,
-    callback: Callable[[Iterate], object] | None,
-) -> Feedback:
-    current = certify(problem, candidate, threads)
-    if callback:
-        precision = mirror(current.precision.copy())
-        callback(Iterate(iteration, precision, current.objective, current.gap))
-    return Feedback(current.gap, best.improved_by(current) if best else current)
 
 
 def _record(iteration: int, limits: Limits, estimate: float, best: Certificate | None) -> Record:
@@ -196,21 +208,3 @@ def _record(iteration: int, limits: Limits, estimate: float, best: Certificate |
         best.gap if best else math.nan,
         estimate if 0 < estimate < math.inf else math.nan,
     )
-
-
-def _make_valid(problem: Problem, best: Certificate) -> Certificate:
-    """Early iterates may be indefinite: mix them with points that are sure to be definite."""
-    diagonal, units = np.diag(problem.scale**2), np.ones(problem.size)
-    shrunk, precision, dual = (
-        shrunk_covariance(problem),
-        np.tril(best.precision),
-        np.tril(best.dual),
-    )
-    for weight in (0.99, 0.9, 0.5, 0.0):
-        mixed_precision = diagonal + weight * (precision - diagonal) if weight else diagonal
-        mixed_dual = shrunk + weight * (dual - shrunk) if weight else shrunk
-        candidate = Candidate(mixed_precision, mixed_dual, units)
-        best = best.improved_by(certify(problem, candidate, snap=False))
-        if best.gap < math.inf:
-            break
-    return best

@@ -36,7 +36,7 @@ class Stagnation:
         self._objective, self._bound = math.inf, -math.inf
 
     def reached(self, feedback: Feedback | None) -> bool:
-        if feedback:
+        if feedback and feedback.best:
             best = feedback.best
             self._idle += 1
             rounding = best.rounding

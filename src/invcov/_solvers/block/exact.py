@@ -23,7 +23,7 @@ _PIECE = 1e8  # Multiplications between two returns to Python: about a tenth of 
 _Cursor = tuple[int, int, int]
 
 
-class _ActiveSet(NamedTuple):
+class ActiveSet(NamedTuple):
     factor: Floats
     members: Indices
     signs: Floats
@@ -64,7 +64,7 @@ def solve_lasso_exactly(
     size, solution, cursor = len(target), start.copy(), (0, 0, 0)
     signs, goal, proposal = np.empty((3, size))
     factor, members = np.empty((size, size)), np.empty(size, np.intp)
-    active = _ActiveSet(factor, members, signs, goal, target, radius, proposal)
+    active = ActiveSet(factor, members, signs, goal, target, radius, proposal)
     while True:
         cursor, budget = _resume(gram, solution, active, cursor, _PIECE)
         if budget > 0:
@@ -84,7 +84,7 @@ def _sweep(
     budget: float,
 ) -> tuple[int, _Cursor, float]:
     factor, members, rows = memory
-    active = _ActiveSet(factor, members, rows[0], rows[1], rows[2], rows[3], rows[4])
+    active = ActiveSet(factor, members, rows[0], rows[1], rows[2], rows[3], rows[4])
     size, scale = len(problem.scale), problem.scale
     for j in range(first, size):
         penalty = problem.penalty[min(j, len(problem.penalty) - 1)]
@@ -112,14 +112,14 @@ def _sweep(
 
 
 @subroutine
-def _solve_column(dual: Floats, x: Floats, active: _ActiveSet) -> int:
-    """Returns the size of the support, which cannot outgrow `active.members`."""
-    return _resume(dual, x, active, (as_index(0), as_index(0), as_index(0)), np.inf)[0][1]
+def solve_exactly(dual: Floats, x: Floats, active: ActiveSet) -> None:
+    """All of a column at once. `active.proposal` is then Wx."""
+    _resume(dual, x, active, (as_index(0), as_index(0), as_index(0)), np.inf)
 
 
 @lean_kernel
 def _resume(
-    dual: Floats, x: Floats, active: _ActiveSet, cursor: _Cursor, budget: float
+    dual: Floats, x: Floats, active: ActiveSet, cursor: _Cursor, budget: float
 ) -> tuple[_Cursor, float]:
     """Go on with a column. What is left of the budget is positive if it is finished."""
     size, (seen, count, moves) = len(active.centre), cursor
@@ -149,7 +149,7 @@ def _resume(
 
 
 @subroutine
-def _worst_violator(dual: Floats, x: Floats, active: _ActiveSet, count: int) -> int:
+def _worst_violator(dual: Floats, x: Floats, active: ActiveSet, count: int) -> int:
     """Set the proposal to Wx, and return the variable furthest outside the box, or −1."""
     size, noise = len(active.centre), _ROUNDING
     for i in range(size):
@@ -168,7 +168,7 @@ def _worst_violator(dual: Floats, x: Floats, active: _ActiveSet, count: int) -> 
 
 
 @subroutine
-def _descend(x: Floats, active: _ActiveSet, count: int) -> bool:
+def _descend(x: Floats, active: ActiveSet, count: int) -> bool:
     """Go towards the minimum for the current signs. Says whether a member left on the way."""
     factor, members, goal = active.factor, active.members, active.goal
     for k in range(count):
@@ -196,7 +196,7 @@ def _descend(x: Floats, active: _ActiveSet, count: int) -> bool:
 
 
 @subroutine
-def _append(dual: Floats, active: _ActiveSet, count: int, variable: int, sign: float) -> bool:
+def _append(dual: Floats, active: ActiveSet, count: int, variable: int, sign: float) -> bool:
     """Add a row to the factor, unless the members already determine the variable."""
     factor, pivot = active.factor, 1.0
     for k in range(count):
@@ -213,7 +213,7 @@ def _append(dual: Floats, active: _ActiveSet, count: int, variable: int, sign: f
 
 
 @subroutine
-def _remove(active: _ActiveSet, position: int, remaining: int) -> None:
+def _remove(active: ActiveSet, position: int, remaining: int) -> None:
     """Delete a row of the factor, and rotate what follows back into a triangle."""
     factor = active.factor
     for k in range(position, remaining):

@@ -47,6 +47,12 @@ class Accuracy(NamedTuple):
     noise: float
 
 
+ACCURACY: dict[type, Accuracy] = {
+    np.float32: Accuracy(reduction=2e-3, safety=1e-3, noise=1e-15),
+    np.float64: Accuracy(reduction=2e-3, safety=1e-3, noise=1e-32),
+}
+
+
 @subroutine
 def solve_lasso(
     gram: Floats, count: int, order: Indices, vectors: Floats, accuracy: Accuracy, first: float

@@ -19,7 +19,10 @@ _PATIENCE = 4, 20, 200
 class Pace:
     """Follows one run of sweeps. A sweep's change is ‖ΔW‖² weighted by the diagonal of K."""
 
-    def __init__(self, state: State, *, exact: bool = False, relax: bool = True) -> None:
+    def __init__(
+        self, state: State, *, exact: bool = False, relax: bool = True, patience: int = 0
+    ) -> None:
+        self._least_patience = patience
         self.exact = exact
         self.relaxation = 1.0
         self.estimate = math.inf
@@ -35,7 +38,8 @@ class Pace:
         self._epsilon = 2.0**-52 if state.dual.dtype == np.float64 else 2.0**-23
         self._change = self._record = math.inf
         self._idle = 0
-        self._patience = _PATIENCE[(state.dual.dtype == np.float64) + self.exact]
+        kind = (state.dual.dtype == np.float64) + self.exact
+        self._patience = max(_PATIENCE[kind], self._least_patience)
 
     def note_sweep(self, change: float, trace: float) -> None:
         """`trace` is that of K: the rounding in a change grows with it."""

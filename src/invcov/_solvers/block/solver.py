@@ -15,7 +15,7 @@ import numpy as np
 from invcov._kernels.linalg import mirror
 from invcov._solvers.block.exact import exact_sweeper
 from invcov._solvers.block.feasibility import find_definite_start, is_definite
-from invcov._solvers.block.lasso import Accuracy
+from invcov._solvers.block.lasso import ACCURACY
 from invcov._solvers.block.pace import Pace
 from invcov._solvers.block.prediction import predicted_state
 from invcov._solvers.block.state import State, initial_state, to_candidate
@@ -29,10 +29,6 @@ _FINISH_EXACT = 128  # Up to this size the exact sweeps are the only ones in flo
 MAX_SUPPORT = 250  # An exact column costs the cube of its edges.
 _MAX_DENSITY = 0.7
 _ILL_CONDITIONED = 1e3  # Beyond this on K's scaled diagonal, exact columns are quicker.
-_ACCURACY = {
-    np.float32: Accuracy(reduction=2e-3, safety=1e-3, noise=1e-15),
-    np.float64: Accuracy(reduction=2e-3, safety=1e-3, noise=1e-32),
-}
 
 # A stage returns whether the state it leaves is sound.
 Stage: TypeAlias = Generator[Step, Feedback | None, bool]
@@ -84,7 +80,7 @@ def _iterative_stages(
         if dtype is np.float64:
             state = state.in_float64()
             pace.continue_with(state)
-        run = sweeper(problem, state, _ACCURACY[dtype], threads)
+        run = sweeper(problem, state, ACCURACY[dtype], threads)
         if not (yield from _stage(problem, state, run, pace, threads, max_support)):
             return None
     precision, dual, units, _ = to_candidate(problem, state, threads)

@@ -13,7 +13,7 @@ from invcov._solvers.certificate import Candidate
 from invcov._solvers.problem import Problem, Start, share_inside_box
 
 # Starting just inside the box keeps pairs that will not be edges out of the first working sets.
-_COLD_SHRINK = 0.9
+COLD_SHRINK = 0.9
 
 
 class State(NamedTuple):
@@ -36,9 +36,13 @@ class State(NamedTuple):
         return widened
 
 
+def padded(size: int) -> int:
+    """An odd number of vectors, so that the rows do not all fall into the same cache sets."""
+    return (-(-size // LANES) | (size > 128)) * LANES
+
+
 def empty_state(size: int, dtype: type) -> State:
-    # An odd number of vectors, so that the rows do not all fall into the same cache sets.
-    width = (-(-size // LANES) | (size > 128)) * LANES
+    width = padded(size)
     return State(*aligned_arrays([(width, width), (width, width), (width,)], dtype, np.zeros))
 
 
@@ -50,7 +54,7 @@ def initial_state(problem: Problem, start: Start | None, dtype: type, threads: i
     size, state = problem.size, empty_state(problem.size, dtype)
     zeros = frozen(np.zeros((1, size)))
     precision, target = (zeros, zeros) if start is None else map(frozen, start[:2])
-    share = share_inside_box(problem, target, threads) * (_COLD_SHRINK if start is None else 1.0)
+    share = share_inside_box(problem, target, threads) * (COLD_SHRINK if start is None else 1.0)
     map_rows(lambda *band: _fill(problem, precision, target, share, state, *band), size, threads)
     return state
 

@@ -79,7 +79,7 @@ class Sweeper:
             first = last
             if counters[FAILED] > tolerated:
                 return False
-        if size >= _MIN_SHARED_SIZE:
+        if stop == size >= _MIN_SHARED_SIZE:
             self._scratches = []  # The certificate can use that memory.
         if counters[FAILED]:
             for j in (start + np.flatnonzero(np.isnan(self.changes[start:stop]))).tolist():

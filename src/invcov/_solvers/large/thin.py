@@ -1,0 +1,92 @@
+"""`block` with a sparse W, for models in which dependence fades within a few steps."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from invcov._solvers.compressed import Rows
+from invcov._solvers.driver import Pieces, Step, Steps, on_the_way
+from invcov._solvers.large.certificate import SparseCandidate
+from invcov._solvers.large.near_inverse import implied_distance
+from invcov._solvers.large.near_log_det import log_det_bounds
+from invcov._solvers.large.pattern import Pattern
+from invcov._solvers.large.problem import LargeProblem, Overflow, precision_of
+from invcov._solvers.large.thin_sweep import Workspace, sweep_rows
+
+MAX_PAIRS = 1000  # Of one variable.
+
+_NAME = "block"
+_MAX_DENSITY = 0.1  # Beyond it, a dense W is quicker.
+_BYTES_PER_ENTRY = 40  # In the old W and the new, with room to grow.
+_FIRST_THRESHOLD = 0.01
+_STEEPEST_FALL = 0.2
+_LOST_SHARE = 0.01  # Of the last change, so that dropping does not hold up the next sweep.
+_FAR_WEIGHT = 10.0
+_USUAL_GAP_PER_ERROR = 0.5
+_LEAST_THRESHOLD = 1e-10
+_PATIENCE = 25
+
+
+class _Iterate:
+    def __init__(self, problem: LargeProblem) -> None:
+        size = problem.size
+        self.pattern, self.diagonal = Pattern.of(problem), np.ones(size)
+        self.dual = Rows.of(sparse.eye_array(size, format="csr"))
+        self._space = Workspace.of(size, min(size, MAX_PAIRS))
+        self._max_entries = min(_MAX_DENSITY * size**2, problem.memory / _BYTES_PER_ENTRY)
+
+    def sweep(self, threshold: float) -> Pieces[list[float]]:
+        """Returns the totals of the workspace."""
+        loud, size = self._space.loud, len(self.diagonal)
+        if count := loud[0, 0]:
+            self.pattern.add(loud[1 : count + 1, 0], loud[1 : count + 1, 1])
+            loud[0, 0] = 0
+        boxes = self.pattern.boxes
+        if np.diff(boxes.starts).max() > MAX_PAIRS:
+            raise Overflow
+        new = Rows(np.zeros(size + 1, np.intp), np.empty(0, np.uint32), np.empty(0))
+        j, self._space.totals[:] = 0, 0.0
+        while j < size:
+            if (used := new.starts[j]) + size > len(new.values):
+                new = _with_room(new, used, int(1.5 * max(used, self.dual.starts[-1])) + 2 * size)
+            j = sweep_rows(boxes, (self.dual, new), self.diagonal, self._space, threshold, j)
+            if new.starts[j] > self._max_entries:
+                raise Overflow
+            yield (j - 1) / size
+        self.dual = new
+        return self._space.totals.tolist()
+
+    def candidate(self) -> SparseCandidate:
+        pattern = self.pattern
+        precision = precision_of(pattern.matrix(pattern.boxes.coefficients), self.diagonal)
+        distance = partial(implied_distance, pattern.boxes, self.dual, precision)
+        return SparseCandidate(precision, distance, log_det_bounds)
+
+
+def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
+    """Raises Overflow if W is not sparse. A start would save little, and is not used."""
+    iterate, threshold = _Iterate(problem), _FIRST_THRESHOLD
+    gap_per_error, record, idle = _USUAL_GAP_PER_ERROR, math.inf, 0
+    while idle <= _PATIENCE:
+        sweep = iterate.sweep(threshold)
+        at_pattern, elsewhere, dropped, failed = yield from on_the_way(
+            sweep, _NAME, iterate.candidate
+        )
+        moving, lost = at_pattern + _FAR_WEIGHT * elsewhere, _FAR_WEIGHT * dropped
+        error = moving + lost
+        record, idle = (error, 0) if error < 0.9 * record else (record, idle + 1)
+        estimate = gap_per_error * error if not failed and error < math.inf else math.inf
+        if (feedback := (yield Step(_NAME, estimate, iterate.candidate))) and error > 0:
+            gap_per_error = min(feedback.gap / error, 10 * gap_per_error)
+        # What is lost goes with about the third power of the threshold.
+        if lost > _LOST_SHARE * moving:
+            fall = max((_LOST_SHARE * moving / lost) ** (1 / 3), _STEEPEST_FALL)
+            threshold = max(fall * threshold, _LEAST_THRESHOLD)
+
+
+def _with_room(rows: Rows, used: int, room: int) -> Rows:
+    larger = Rows(rows.starts, np.empty(room, np.uint32), np.empty(room))
+    larger.columns[:used], larger.values[:used] = rows.columns[:used], rows.values[:used]
+    return larger
