@@ -51,7 +51,7 @@ def test_infinite_penalties(save):
         (",1,2\n2,2,0.5\n1,0.5,3\n", "Row 2 is labelled '2'"),
         ("a,b,c\n1,2,3\n4,5,6\n", "square, but it is 2 by 3"),
         ("0.1,0.2\n1,2\n3,4\n", "square, but it is 3 by 2"),
-        ("a,b\n1,\n0.5,1\n", "Row 2, column 2 .* is missing"),
+        ("a,b\n1,\n,1\n", "Row 2, column 2 .* is missing"),
         ("1,x\n0.5,1\n", "Row 1, column 2 holds 'x'"),
         ("a,a\n1,0\n0,1\n", "duplicate"),
     ],

@@ -5,6 +5,8 @@ from typing import TypeAlias
 
 Names: TypeAlias = Sequence[str] | None
 
+AS_GROUPS = ":category"  # After the name of a covariate whose numbers name groups.
+
 
 def default_names(count: int) -> list[str]:
     return [f"V{number}" for number in range(1, count + 1)]

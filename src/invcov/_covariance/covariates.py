@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from invcov._base.errors import InputError
-from invcov._base.names import default_names
+from invcov._base.names import AS_GROUPS, default_names
 from invcov._base.types import Floats
 from invcov._base.wording import counted, listing, nearest
 from invcov._covariance.table import as_frame
@@ -16,7 +16,6 @@ from invcov._covariance.table import as_frame
 # For each covariate its groups, or None if it is a number.
 Levels: TypeAlias = dict[str, list[Any] | None]
 
-_AS_GROUPS = ":category"
 _MOST_CODES = 12
 
 
@@ -31,7 +30,7 @@ def split_covariates(data: Any, adjust_for: Any) -> tuple[Any, pd.DataFrame | No
     names = [str(name) for name in frame.columns]
     covariates = {}
     for entry in wanted:
-        name = entry if entry in names else entry.removesuffix(_AS_GROUPS)
+        name = entry if entry in names else entry.removesuffix(AS_GROUPS)
         if names.count(name) != 1:
             problem = "has twice." if name in names else f"does not have. {nearest(name, names)}"
             raise InputError(f"adjust_for (--adjust-for) names {name!r}, which the data {problem}")
@@ -93,7 +92,7 @@ def adjustment_notice(covariates: pd.DataFrame, levels: Levels, lost: int, n_sam
             if (codes % 1 == 0).all():
                 notice += (
                     f" If the {column.nunique()} values of {name!r} name groups, make it a "
-                    f"categorical, or name it as {name + _AS_GROUPS!r}."
+                    f"categorical, or name it as {name + AS_GROUPS!r}."
                 )
     return notice
 

@@ -7,9 +7,10 @@ import zipfile
 
 import numpy as np
 
+from invcov._reading.frames import choose_table
 from invcov._reading.grid import Grid
 from invcov._reading.limits import check_cells
-from invcov._reading.messages import ReadError, listing
+from invcov._reading.messages import ReadError
 from invcov._reading.options import Options
 
 
@@ -35,10 +36,7 @@ def read_npy(data: bytes) -> Grid:
 
 def read_npz(archive: zipfile.ZipFile, options: Options) -> Grid:
     names = [name.removesuffix(".npy") for name in archive.namelist()]
-    wanted = names[0] if options.sheet is None and len(names) == 1 else options.sheet
-    if wanted not in names:
-        raise ReadError(f"The file holds the arrays {listing(names)}.", "Choose one with --sheet.")
-    return read_npy(archive.read(f"{wanted}.npy"))
+    return read_npy(archive.read(f"{choose_table(names, options.sheet, 'arrays')}.npy"))
 
 
 def _check_header(stream: io.BytesIO) -> None:

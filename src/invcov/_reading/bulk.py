@@ -116,6 +116,8 @@ def _to_grid(
             values[:, j], is_text[:, j] = parse_numbers(texts[j], notation, options.na_values)
         else:
             values[:, j] = table.column(j).to_numpy()
+            if np.isnan(values[:, j]).sum() > table.column(j).null_count:
+                return None  # Arrow takes more spellings for NaN, such as nan(1)
     if any(cell.startswith('"') for j in texts for cell in texts[j][:20].to_pylist()):
         return None  # Arrow does not see a quote that follows a space
     if texts[0].index("#").as_py() >= 0:

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 MISSING = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "#NA", "<NA>", "None"}
-    | {"NaN", "nan", "NAN", "-nan", "null", "NULL", "Null"}
+    | {"null", "NULL", "Null", "nan(ind)", "-nan(ind)"}
+    | {"".join(parts) for parts in product(("", "-", "+"), "nN", "aA", "nN")}
 )
+TRUTHS = {"TRUE": 1.0, "True": 1.0, "true": 1.0, "FALSE": 0.0, "False": 0.0, "false": 0.0}
 # Marks that can only group thousands: space, no-break spaces and apostrophes.
 SPACERS = "[ \u00a0\u202f\u2009'’]"
 INFINITY = r"(?i:[-+]?inf(?:inity)?)"
@@ -43,6 +46,11 @@ def is_integer(cell: str) -> bool:
 
 def is_word(cell: str, na_values: Iterable[str] = ()) -> bool:
     return cell not in MISSING and cell not in na_values and not is_number(cell)
+
+
+def plain(word: str) -> str:
+    """A word without the differences of case and spacing that typing leaves."""
+    return " ".join(word.casefold().replace("’", "'").split())
 
 
 def are_quantities(cells: Sequence[str]) -> bool:

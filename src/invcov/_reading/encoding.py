@@ -27,7 +27,7 @@ def to_utf8(data: bytes, encoding: str | None, notices: list[str]) -> bytes:
         data = _transcode(data, encoding)
     if len(_CONTROL_CHARACTER.findall(data, 0, _SAMPLE_BYTES)) > _STRAY_CONTROL_CHARACTERS:
         raise ReadError(
-            "This is not a text table, a workbook, a Parquet file or a NumPy array.",
+            "This is not a text table, nor in another format that invcov reads.",
             "Save it as CSV, or pass --encoding if it is text.",
         )
     if not _is_utf8(data):

@@ -1,6 +1,7 @@
 """The reader for a file, chosen by its content, so that pipes and wrong suffixes work too."""
 
 import io
+import re
 import zipfile
 import zlib
 
@@ -12,9 +13,24 @@ from invcov._reading.messages import ReadError
 from invcov._reading.options import Options
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_R = re.compile(rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
+# By the name of pyreadstat's reader.
+_STATISTICAL = {
+    "sav": rb"\$FL[23]",
+    "por": rb"(?s).{0,60}SPSS PORT FILE",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+}
 
 
 def read_grid(data: bytes, options: Options, notices: list[str]) -> Grid:
+    grid = _read(data, options, notices)
+    return grid if options.last_row is None else grid.down_to(options.last_row)
+
+
+def _read(data: bytes, options: Options, notices: list[str]) -> Grid:
     if data.startswith(b"PK\x03\x04"):
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -25,8 +41,24 @@ def read_grid(data: bytes, options: Options, notices: list[str]) -> Grid:
         from invcov._reading.workbook import read_workbook
 
         return read_workbook(data, options, notices)
+    if data.startswith(_HDF5):
+        from invcov._reading.h5ad import read_h5ad
+
+        _refuse_layout_options(options)
+        return read_h5ad(data, options, notices)
+    if _R.match(data):
+        from invcov._reading.r_files import read_r
+
+        _refuse_layout_options(options)
+        return read_r(data, options)
     if options.sheet is not None:
         raise ReadError("This file has no sheets.", "Leave out --sheet.")
+    for kind, start in _STATISTICAL.items():
+        if re.match(start, data):
+            from invcov._reading.statistical import read_statistical
+
+            _refuse_layout_options(options)
+            return read_statistical(data, kind, options, notices)
     if data.startswith(b"\x93NUMPY"):
         _refuse_layout_options(options)
         return read_npy(data)
@@ -49,10 +81,9 @@ def _read_archive(
         return read_npz(archive, options)
     if "content.xml" not in names and not any(name.startswith("xl/") for name in names):
         raise ReadError("This is a zip archive, not a table.", "Unpack it first.")
-    from invcov._reading.workbook import check_sheet_sizes, read_workbook
+    from invcov._reading.workbook import read_workbook
 
-    check_sheet_sizes(archive)
-    return read_workbook(data, options, notices)
+    return read_workbook(data, options, notices, archive)
 
 
 def _refuse_layout_options(options: Options) -> None:

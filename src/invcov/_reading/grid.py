@@ -1,7 +1,7 @@
 """What every reader returns: the cells under the header, before they are given a meaning."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ class Grid:
     row_numbers: NDArray[np.intp]  # as a spreadsheet counts them
     written: Callable[[int], list[str] | None] = lambda column: None  # a column's text, if kept
     n_index_columns: int = 0  # leading columns that the format itself marks as labels
+    value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # words for codes
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
@@ -24,6 +25,16 @@ class Grid:
     def cells(self, column: int) -> list[str]:
         """One column as text."""
         return self.written(column) or [spell(value) for value in self.values[:, column].tolist()]
+
+    def down_to(self, row_number: int) -> "Grid":
+        end = int(np.searchsorted(self.row_numbers, row_number, side="right"))
+        return replace(
+            self,
+            values=self.values[:end],
+            is_text=self.is_text[:end],
+            row_numbers=self.row_numbers[:end],
+            written=lambda column: (self.written(column) or [])[:end],
+        )
 
     def filled_columns(self) -> list[int]:
         """The columns that have a name or a value."""

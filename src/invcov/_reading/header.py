@@ -17,6 +17,8 @@ def has_header(
     columns = [j for j in numeric_columns(body, na_values) or range(len(first)) if j < len(first)]
     words = [j for j in columns if is_word(first[j], na_values)]
     numbers = [j for j in columns if is_number(first[j])]
+    if not words and not numbers and not first[0]:  # Only the row numbers are numeric.
+        return any(is_word(cell, na_values) for cell in first)
     if not numbers or len(words) > 2 * len(numbers):
         return bool(words)
     cells = [first[j] for j in numbers]

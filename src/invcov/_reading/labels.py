@@ -8,6 +8,7 @@ from invcov._reading.cells import are_quantities
 from invcov._reading.grid import Grid
 from invcov._reading.messages import ReadError, quote
 from invcov._reading.options import Options
+from invcov._reading.stacked import survey_fields
 
 _IDENTIFIER = re.compile(
     r"(?i:(?:.*[ _.]|gene|sample|subject|patient|entrez)?id|index|row|rownames|subject"
@@ -22,6 +23,7 @@ def label_columns(grid: Grid, filled: list[int], options: Options) -> list[int]:
     first = filled[0]
     has_text = np.asarray(grid.is_text.any(axis=0))
     labels = {j for j in filled if has_text[j] and is_identifier_column(grid, j)}
+    labels.update(survey_fields(grid.names or []))
     if options.row_labels is None:
         labels.update(range(grid.n_index_columns))
     if options.row_labels or (
@@ -82,3 +84,8 @@ def looks_like_numbering(name: str, values: np.ndarray) -> bool:
     if len(values) >= 10 and values[1] == values[0] + 1:
         return bool((values[1:] == values[:-1] + 1).all())
     return bool(_IDENTIFIER.fullmatch(name)) and not _has_fractions(values)
+
+
+def is_numbering(name: str, values: np.ndarray) -> bool:
+    """The same, where nothing else is left, so that a short count is suspect too."""
+    return looks_like_numbering(name, values) or bool((values[1:] == values[:-1] + 1).all())

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-from invcov._reading.cells import is_word
+from invcov._reading.cells import TRUTHS, is_word, plain
 from invcov._reading.header import has_header
 from invcov._reading.messages import ReadError, counted, quote
 from invcov._reading.options import Options
+from invcov._reading.stacked import stacked_header
 from invcov._reading.titles import count_titles, is_comment, span
 
 Row = tuple[int, list[str]]  # the row's number in the file, and its cells
@@ -31,15 +32,26 @@ def find_layout(
     """`quoted_row` is the number of a row that alone has all its cells in quotes."""
     head = _sample(rows, options.skip_rows or 0)
     width = _usual_length([cells for _, cells in head[len(head) // 2 :]])
-    start = count_titles(head, width, options.na_values) if options.skip_rows is None else 0
+    # To the layout, an answer in words is like a missing value: no name, and no title.
+    spelt = {cell for _, cells in head for cell in cells} if options.levels else set()
+    levels = {plain(level) for level in options.levels}
+    no_names = (*options.na_values, *TRUTHS, *(cell for cell in spelt if plain(cell) in levels))
+    stack = None if options.header is False else stacked_header([cells for _, cells in head[:9]])
+    start = 0 if stack or options.skip_rows is not None else count_titles(head, width, no_names)
     titles, table = head[:start], head[start:]
     number, first = table[0]
     body = [cells for _, cells in table[1:] if not is_comment(cells, width)]
     header = options.header
-    if header is None:
-        header = number == quoted_row or has_header(first, body[:30], number, options.na_values)
+    if header is None and not stack:
+        header = number == quoted_row or has_header(first, body[:30], number, no_names)
 
-    if header:
+    if stack:
+        body = [cells for _, cells in table[stack.height :]]
+        layout = _under_header(
+            [(number, stack.names), *table[stack.height :]], body, width, options
+        )
+        notices.append(stack.notice)
+    elif header:
         layout = _under_header(table, body, width, options)
         if options.header is None and not any(map(is_word, first[1:] or first)):
             notices.append(f"Row {number} was read as names. Pass --no-header if it holds data.")

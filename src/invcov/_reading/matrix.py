@@ -1,6 +1,7 @@
 """A square matrix, whose shape tells whether it has a header and row labels."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from invcov._reading.options import Options
 from invcov._reading.variables import Selection, check_names
 
 
-def select_matrix(data: bytes, notices: list[str]) -> tuple[Selection, bool]:
+def select_matrix(data: bytes, notices: list[str], *, is_penalty: bool) -> tuple[Selection, bool]:
     """The square part of the file, and whether the file names its variables."""
     grid = _read(data, notices)
     columns = grid.filled_columns()
@@ -26,25 +27,47 @@ def select_matrix(data: bytes, notices: list[str]) -> tuple[Selection, bool]:
     names = [grid.name(column) for column in columns] if grid.names else labels
     if names and labels:
         _check_labels(grid, labels, names)
+    grid = _mirrored(grid, columns, is_penalty, notices)
     selection = Selection(grid, list(range(size)), columns, names or default_names(size), [])
     check_names(selection)
     missing = selection.pick(np.isnan(grid.values) & ~grid.is_text)
     if missing.any():
-        raise ReadError(f"{selection.locate(missing)[0]} is missing. The matrix must be complete.")
+        raise ReadError(
+            f"{selection.locate(missing)[0]} is missing. Give the whole matrix, or one triangle."
+        )
     return selection, names is not None
+
+
+def _mirrored(grid: Grid, columns: list[int], is_penalty: bool, notices: list[str]) -> Grid:
+    """The whole matrix, if only one triangle is filled."""
+    values, is_text = grid.values[:, columns], grid.is_text[:, columns]
+    blank, above = np.isnan(values) & ~is_text, ~np.tri(len(columns), dtype=bool)
+    if len(columns) < 2 or blank[above].all() == blank[above.T].all():
+        return grid
+    side = above if blank[above].all() else above.T
+    values = np.where(side, values.T, values)
+    notices.append("The file holds one triangle of the matrix, which was mirrored.")
+    # Papers leave the diagonal of a correlation matrix empty, or put a dash there.
+    if not is_penalty and np.isnan(values.diagonal()).all() and (np.abs(values[side]) <= 1).all():
+        np.fill_diagonal(values, 1.0)
+        np.fill_diagonal(is_text, False)
+        notices.append("Its diagonal holds no numbers, and was taken as 1.")
+    whole = replace(grid, values=grid.values.copy(), is_text=grid.is_text.copy())
+    whole.values[:, columns], whole.is_text[:, columns] = values, is_text
+    return whole
 
 
 def _read(data: bytes, notices: list[str]) -> Grid:
     """Take the first row as a header, and read again if it is a row of the matrix."""
     found: list[str] = []
-    grid = read_grid(data, Options(header=True), found)
+    grid = read_grid(data, Options(header=True, triangular=True), found)
     if grid.names and not _is_header(grid):
         n_rows = len(grid.values) + 1
         # Names may still stand in a comment, which only detection finds.
         with suppress(ReadError):
-            grid = read_grid(data, Options(), found := [])
+            grid = read_grid(data, Options(triangular=True), found := [])
         if not grid.names or len(grid.values) != n_rows:
-            grid = read_grid(data, Options(header=False), found := [])
+            grid = read_grid(data, Options(header=False, triangular=True), found := [])
     notices += found
     return grid
 

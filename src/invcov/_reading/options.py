@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from invcov._base.errors import InputError
+from invcov._base.names import AS_GROUPS
 
 DELIMITER_NAMES = {
     "comma": ",",
@@ -29,6 +30,14 @@ class Options:
     encoding: str | None = None
     na_values: tuple[str, ...] = ()
     sheet: str | None = None
+    last_row: int | None = None
+    levels: tuple[str, ...] = ()
+    adjust_for: tuple[str, ...] = ()
+    triangular: bool = False  # A matrix, whose rows may stop at its diagonal.
+
+    @property
+    def covariates(self) -> list[str]:
+        return [name.removesuffix(AS_GROUPS) for name in self.adjust_for]
 
     def __post_init__(self) -> None:
         for flag, value in (("header", self.header), ("row_labels", self.row_labels)):
@@ -40,6 +49,14 @@ class Options:
             hasattr(self.skip_rows, "__index__") and self.skip_rows >= 0
         ):
             raise InputError(f"--skip-rows must be a count of rows, not {self.skip_rows!r}.")
+        if self.last_row is not None and not (
+            hasattr(self.last_row, "__index__") and self.last_row > (self.skip_rows or 0)
+        ):
+            raise InputError(
+                f"--last-row must be a row's number, past any skipped, not {self.last_row!r}."
+            )
+        if len(self.levels) == 1:
+            raise InputError(f"--levels needs at least two answers, not {self.levels[0]!r} alone.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(
                 "--delimiter must be one character, or comma, semicolon, tab or space, "

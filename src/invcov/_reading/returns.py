@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from invcov._reading.dates import runs_backwards
-from invcov._reading.messages import ReadError
+from invcov._reading.messages import ReadError, counted
 from invcov._reading.variables import Selection
 
 
@@ -12,7 +12,7 @@ def to_log_returns(prices: pd.DataFrame, selection: Selection, notices: list[str
     """Each return takes the label of the later of its two prices."""
     if len(prices) < 2:
         raise ReadError("--log-returns needs at least two prices for each variable.")
-    if (faulty := prices.to_numpy() <= 0).any():
+    if (faulty := prices[selection.names].to_numpy() <= 0).any():
         place, cell = selection.locate(faulty)
         raise ReadError(
             f"{place} holds {cell}, but --log-returns needs positive prices.",
@@ -22,7 +22,14 @@ def to_log_returns(prices: pd.DataFrame, selection: Selection, notices: list[str
     if _newest_first(selection, notices):
         prices = prices.iloc[::-1]
         notices.append("The dates ran from newest to oldest, so the samples were reversed.")
-    return np.log(prices).diff().iloc[1:]
+    numbers = [name for name in selection.covariates if prices[name].dtype.kind == "f"]
+    priced = [name for name in numbers if not (prices[name] <= 0).any()]
+    if priced:
+        notices.append(f"The {counted('covariate', priced)} also counted as prices.")
+    returns = np.log(prices[selection.names + priced]).diff()
+    for name in selection.covariates.keys() - priced:
+        returns[name] = prices[name].array
+    return returns[prices.columns].iloc[1:]
 
 
 def _newest_first(selection: Selection, notices: list[str]) -> bool:

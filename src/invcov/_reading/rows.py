@@ -70,6 +70,7 @@ def _fit(row: Row, layout: Layout) -> Row:
         raise ReadError(
             f"Row {number} has {len(cells)} {'cell' if len(cells) == 1 else 'cells'}, "
             f"but the table has {layout.needed} columns.",
-            "Correct the row, or pass --delimiter or --skip-rows if the layout was misjudged.",
+            f"Correct the row, pass --last-row {number - 1} if the table ends above it, or "
+            "--delimiter or --skip-rows if the layout was misjudged.",
         )
     return number, (cells + [""] * layout.width)[: layout.width]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
+from invcov._reading.covariates import read_covariates
 from invcov._reading.formats import read_grid
 from invcov._reading.matrix import select_matrix
 from invcov._reading.messages import ReadError
@@ -15,6 +16,7 @@ from invcov._reading.returns import to_log_returns
 from invcov._reading.source import read_bytes
 from invcov._reading.values import checked_values
 from invcov._reading.variables import Selection, select_variables
+from invcov._reading.words import with_words_as_numbers
 
 
 @public
@@ -33,8 +35,11 @@ def read_table(
     encoding: str | None = None,
     na_values: str | float | Iterable[str | float] | None = None,
     sheet: str | int | None = None,
+    last_row: int | None = None,
+    levels: Iterable[str] | None = None,
+    adjust_for: str | Iterable[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a text table, a workbook, a Parquet file or a NumPy array.
+    """Read a text table, a workbook, or a file of Parquet, NumPy, SPSS, Stata, SAS, R or AnnData.
 
     The format and the layout are detected. Where a file reads two ways, the error names the
     command's flag that settles it; `--skip-rows` is the keyword `skip_rows`, and so on.
@@ -64,7 +69,15 @@ def read_table(
     na_values
         Further spellings of a missing value, such as "ND" or -999.
     sheet
-        The name of a sheet, or its number counted from 1; or the name of an array in an npz file.
+        The name of a sheet, or its number counted from 1; or one table of an npz, RData or h5ad
+        file.
+    last_row
+        The number of the last row to read, as a spreadsheet counts.
+    levels
+        Answers in words, from lowest to highest. They become 1, 2, and so on.
+    adjust_for
+        Covariates for `fit`'s keyword of this name. They are kept as the last columns, as
+        categoricals if they hold text.
 
     Returns
     -------
@@ -89,13 +102,20 @@ def read_table(
         encoding=encoding,
         na_values=_strings(na_values),
         sheet=None if sheet is None else str(sheet),
+        last_row=last_row,
+        levels=_strings(levels),
+        adjust_for=_strings(adjust_for),
     )
     notices: list[str] = []
     try:
         grid = read_grid(read_bytes(os.fspath(path)), options, notices)
-        selection = select_variables(grid, options, notices)
+        selection = select_variables(
+            with_words_as_numbers(grid, options, notices), options, notices
+        )
         values = checked_values(selection, options.na_values)
         frame = pd.DataFrame(values, _index(selection), selection.names, copy=False)
+        for name, covariate in read_covariates(selection, options).items():
+            frame[name] = covariate
         if log_returns:
             frame = to_log_returns(frame, selection, notices)
     except ReadError as error:
@@ -111,7 +131,9 @@ def read_matrix(path: str | os.PathLike[str], *, allow_infinite: bool = False) -
     """
     notices: list[str] = []
     try:
-        selection, named = select_matrix(read_bytes(os.fspath(path)), notices)
+        selection, named = select_matrix(
+            read_bytes(os.fspath(path)), notices, is_penalty=allow_infinite
+        )
         values = checked_values(selection, allow_infinite=allow_infinite)
     except ReadError as error:
         raise InputError(f"{_source_name(path)}: {error.cause}") from None

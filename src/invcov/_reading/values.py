@@ -17,17 +17,24 @@ def checked_values(
     is_text = selection.pick(selection.grid.is_text)
     if is_text.any():
         raise _text_error(selection, is_text)
-    values = selection.pick(selection.grid.values)
-    for code in na_values:
-        # A code such as -999 is missing however it is spelled, and in binary files too.
-        with suppress(ValueError):
-            values = np.where(values == float(code), np.nan, values)
+    values = without_codes(selection.pick(selection.grid.values), na_values)
     if not allow_infinite and (infinite := np.isinf(values)).any():
         place, cell = selection.locate(infinite)
         raise ReadError(
             f"{place} is infinite ({quote(cell)}).",
             f"Correct it, or pass --na-values={cell} to read it as missing.",
         )
+    return values
+
+
+def without_codes(values: NDArray[np.float64], na_values: tuple[str, ...]) -> NDArray[np.float64]:
+    """A code such as -999 is missing however it is spelled, and in binary files too."""
+    for code in na_values:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            # A file of single precision holds the nearest float32 to a code such as -99.99.
+            single = float(np.float32(code))
+            found = (values == float(code)) | ((values == single) & np.isfinite(single))
+            values = np.where(found, np.nan, values)
     return values
 
 
@@ -45,8 +52,17 @@ def _text_error(selection: Selection, is_text: NDArray[np.bool_]) -> ReadError:
         return ReadError(
             cause, "Save plain numbers without units or signs, or pass --exclude or --na-values."
         )
-    if is_text.shape[1] > 1 and is_text[0].all():
-        return ReadError(cause, "If the header has two rows, remove one or pass --skip-rows.")
+    marks = is_text.T if selection.transposed else is_text
+    first = int(marks.any(axis=1).argmax())
+    if marks.shape[1] > 1 and marks[first].all():
+        row = int(selection.grid.row_numbers[selection.rows[first]])
+        if first:
+            return ReadError(cause, f"If the table ends above it, pass --last-row {row - 1}.")
+        return ReadError(
+            cause,
+            f"If the header has two rows, remove one, or pass --skip-rows {row - 1} to take the "
+            "names from the second.",
+        )
     return ReadError(
         cause,
         f"Correct it, pass --na-values {quote(cell)} if it marks a missing value, "

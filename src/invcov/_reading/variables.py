@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from invcov._base.names import default_names
 from invcov._reading.cells import are_quantities
 from invcov._reading.grid import Grid
-from invcov._reading.labels import label_columns, looks_like_numbering
+from invcov._reading.labels import is_numbering, label_columns, looks_like_numbering
 from invcov._reading.messages import ReadError, counted, listing, quote
 from invcov._reading.options import Options
+from invcov._reading.stacked import JOINT, survey_fields
+from invcov._reading.words import answers_in, value_label_notices
 
 _SUMMARY = re.compile(r"(?i)(?:grand )?totals?|sum|mean|average")
 
@@ -27,6 +30,7 @@ class Selection:
     names: list[str]  # of the variables
     labels: list[tuple[str, list[str]]]  # each set of sample labels, with its heading
     transposed: bool = False
+    covariates: dict[str, int] = field(default_factory=dict)  # each one's column, or its row
 
     def pick(self, array: NDArray) -> NDArray:
         """This part of an array shaped like the grid, with samples in rows."""
@@ -53,6 +57,8 @@ def select_variables(grid: Grid, options: Options, notices: list[str]) -> Select
     rows = _rows_without_summary(grid, labels, notices)
     select = _variables_in_rows if options.transpose else _variables_in_columns
     selection = select(grid, rows, filled, labels, options, notices)
+    if not options.transpose and options.columns is None:
+        _require_measurements(selection, labels, options)
     if not (selection.rows and selection.columns):
         raise ReadError(
             "No numeric variables are left to read.",
@@ -60,6 +66,40 @@ def select_variables(grid: Grid, options: Options, notices: list[str]) -> Select
         )
     check_names(selection)
     return selection
+
+
+def _require_measurements(selection: Selection, labels: list[int], options: Options) -> None:
+    """Refuse a table of words, of which only a numbering or a lone number would be left."""
+    grid = selection.grid
+    aside = [j for j in labels if grid.name(j) not in (*options.exclude, *options.covariates)]
+    worded = [j for j in aside if grid.is_text[:, j].any()]
+    if not worded:
+        return
+    measured = (j for j in selection.columns if not is_numbering(grid.name(j), grid.values[:, j]))
+    left = len(list(islice(measured, 2)))
+    if left < 2 and (advice := _levels_advice(grid, worded)) and (not left or len(worded) > 1):
+        raise ReadError(
+            f"There are words in {counted('column', [grid.name(j) or j + 1 for j in worded])}, "
+            "and too few numbers beside them for a network.",
+            advice,
+        )
+    if not left and selection.columns and len(worded) > 1:
+        raise ReadError(
+            "Beside its text, the table holds only the numbers of its rows.",
+            "If the text is answers, list them from lowest to highest in --levels.",
+        )
+
+
+def _levels_advice(grid: Grid, columns: list[int]) -> str:
+    fields = survey_fields(grid.names or [])
+    found = [answers_in(grid, column) for column in columns[:200] if column not in fields]
+    answers = list(dict.fromkeys(chain.from_iterable(found)))
+    return (
+        f"To model answers such as {listing(answers, 7)}, list them all from lowest to highest "
+        "in --levels."
+        if answers
+        else ""
+    )
 
 
 def _variables_in_columns(
@@ -73,6 +113,7 @@ def _variables_in_columns(
     labels = [j for j in labels if grid.name(j) not in (options.columns or ())]
     data = sorted(set(filled) - set(labels))
     names = [grid.name(j) for j in data] if grid.names else default_names(len(data))
+    places = {grid.name(j): j for j in labels} | dict(zip(names, data, strict=True))
     chosen = _choose(names, [grid.name(j) for j in labels], options)
     _report_labels(grid, labels, options, notices)
     numbering = [
@@ -83,9 +124,17 @@ def _variables_in_columns(
             f"Kept {counted('column', numbering)}, which may only number the samples. "
             "If so, pass --exclude."
         )
-    sample_labels = [(grid.name(j), grid.cells(j)[: len(rows)]) for j in labels]
+    kept = [j for j in labels if grid.name(j) not in options.covariates]
+    sample_labels = [(grid.name(j), grid.cells(j)[: len(rows)]) for j in kept]
+    columns = [data[k] for k in chosen]
+    notices += value_label_notices(grid, columns)
     return Selection(
-        grid, rows, [data[k] for k in chosen], [names[k] for k in chosen], sample_labels
+        grid,
+        rows,
+        columns,
+        [names[k] for k in chosen],
+        sample_labels,
+        covariates=_covariates(places, options),
     )
 
 
@@ -109,7 +158,20 @@ def _variables_in_rows(
             notices.append(f"Set aside the text in {counted('row', aside)}; it is not modelled.")
             chosen = [i for i in chosen if i not in textual]
     sample_labels = [("", [grid.name(j) for j in data])] if grid.names else []
-    return Selection(grid, chosen, data, [names[i] for i in chosen], sample_labels, transposed=True)
+    return Selection(
+        grid,
+        chosen,
+        data,
+        [names[i] for i in chosen],
+        sample_labels,
+        transposed=True,
+        covariates=_covariates({name: i for i, name in enumerate(names)}, options),
+    )
+
+
+def _covariates(places: dict[str, int], options: Options) -> dict[str, int]:
+    _check_known("--adjust-for", tuple(options.covariates), list(places))
+    return {name: places[name] for name in options.covariates}
 
 
 def _text_rows(grid: Grid, data: list[int]) -> set[int]:
@@ -144,12 +206,15 @@ def _summarises(values: NDArray[np.float64]) -> bool:
 
 
 def _report_labels(grid: Grid, labels: list[int], options: Options, notices: list[str]) -> None:
-    shown = [grid.name(j) or j + 1 for j in labels if grid.name(j) not in options.exclude]
-    if shown:
+    labels = [j for j in labels if grid.name(j) not in (*options.exclude, *options.covariates)]
+    if labels:
+        shown = [grid.name(j) or j + 1 for j in labels]
         numeric = options.row_labels is None and not grid.is_text[:, labels[0]].any()
+        advice = "" if options.transpose or options.columns else _levels_advice(grid, labels)
         notices.append(
             f"Set aside {counted('column', shown)} as row labels, which are not modelled."
             + (" Pass --no-row-labels if the first holds data." if numeric else "")
+            + (advice and f" {advice} For groups, there is --adjust-for.")
         )
 
 
@@ -158,13 +223,25 @@ def _choose(names: list[str], others: list[str], options: Options) -> list[int]:
     positions: dict[str, list[int]] = {}
     for position, name in enumerate(names):
         positions.setdefault(name, []).append(position)
-    _check_known("--columns", options.columns or (), names)
-    _check_known("--exclude", options.exclude, names + others)
+    wanted, unwanted = (
+        _expanded(given, names) for given in (options.columns or (), options.exclude)
+    )
+    _check_known("--columns", wanted, names)
+    _check_known("--exclude", unwanted, names + others)
     chosen = list(range(len(names)))
     if options.columns is not None:
-        chosen = [k for name in dict.fromkeys(options.columns) for k in positions[name]]
-    excluded = set(options.exclude)
+        chosen = [k for name in dict.fromkeys(wanted) for k in positions[name]]
+    excluded = {*unwanted, *options.covariates}
     return [k for k in chosen if names[k] not in excluded]
+
+
+def _expanded(given: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
+    """A part of a stacked name, such as Close in Close:AAA, stands for all that have it."""
+    known, expanded = set(names), []
+    for part in given:
+        whole = [] if part in known else [name for name in names if part in name.split(JOINT)]
+        expanded += whole or [part]
+    return tuple(expanded)
 
 
 def _check_known(flag: str, wanted: tuple[str, ...], names: list[str]) -> None:

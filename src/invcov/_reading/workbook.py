@@ -2,27 +2,41 @@
 
 import datetime
 import io
-import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from invcov._reading.grid import Grid, spell
 from invcov._reading.layout import Row, find_layout
-from invcov._reading.limits import check_cells
 from invcov._reading.messages import ReadError, listing, quote
 from invcov._reading.options import Options
 from invcov._reading.rows import grid_from_rows
+from invcov._reading.sheet_size import check_sheet_size
 
 
-def read_workbook(data: bytes, options: Options, notices: list[str]) -> Grid:
+def read_workbook(
+    data: bytes, options: Options, notices: list[str], archive: zipfile.ZipFile | None = None
+) -> Grid:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheet = _choose_sheet(book, options.sheet, notices)
-        table = sheet.to_python(skip_empty_area=False)
+
+        def load(name: str) -> CalamineSheet:
+            if archive:
+                check_sheet_size(archive, name)
+            return book.get_sheet_by_name(name)
+
+        table = _choose_sheet(book, load, options.sheet, notices).to_python(skip_empty_area=False)
     except (CalamineError, OSError) as error:
         raise ReadError(f"The workbook is damaged or protected by a password ({error}).") from None
+    except ReadError:
+        raise
+    except (OverflowError, ValueError) as error:
+        raise ReadError(
+            f"A cell is formatted as a date or a duration, but its number is none ({error}).",
+            "Format the cells as numbers, or save the sheet as CSV.",
+        ) from None
+    table = table[: options.last_row]
 
     def rows() -> Iterator[Row]:
         for number, row in enumerate(table, start=1):
@@ -31,27 +45,21 @@ def read_workbook(data: bytes, options: Options, notices: list[str]) -> Grid:
     return grid_from_rows(rows(), find_layout(rows(), options, notices), options, notices)
 
 
-def check_sheet_sizes(archive: zipfile.ZipFile) -> None:
-    """One stray cell far away makes a sheet of billions, which would be held in full."""
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/"):
-            with archive.open(name) as stream:
-                extent = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-            if extent:
-                letters = enumerate(reversed(extent[1]))
-                check_cells(int(extent[2]), sum((code - 64) * 26**i for i, code in letters))
-
-
-def _choose_sheet(book: CalamineWorkbook, wanted: str | None, notices: list[str]) -> CalamineSheet:
+def _choose_sheet(
+    book: CalamineWorkbook,
+    load: Callable[[str], CalamineSheet],
+    wanted: str | None,
+    notices: list[str],
+) -> CalamineSheet:
     names = book.sheet_names
     if wanted in names:
-        return book.get_sheet_by_name(wanted)
+        return load(wanted)
     if wanted is not None:
         if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return book.get_sheet_by_index(int(wanted) - 1)
+            return load(names[int(wanted) - 1])
         raise ReadError(f"There is no sheet {quote(wanted)}.", f"--sheet takes {listing(names)}.")
     visible = (s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible)
-    filled = [sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.height]
+    filled = [sheet for sheet in map(load, visible) if sheet.height]
     if not filled:
         raise ReadError("The workbook is empty.")
     chosen = max(filled, key=lambda sheet: sheet.height * sheet.width)

@@ -25,6 +25,11 @@ _EXPLORED_SIZE, _STRIDE = 600, 4
 _EDGES_KEPT = 0.95  # The share of its edge count that a graph is taken to keep at lower alphas.
 
 
+def default_grid(largest: float) -> list[float]:
+    """qgraph's: log-spaced, from the least alpha that gives no edge."""
+    return geometric_grid(largest, _GRID_RANGE ** (1 / (_GRID_SIZE - 1)), _GRID_SIZE)
+
+
 class _Criterion(Rule):
     _needs_samples: ClassVar[bool] = False
 
@@ -36,8 +41,7 @@ class _Criterion(Rule):
 
     def _choose(self, search: Search) -> Choice:
         source, n = search.source, search.n_samples
-        ratio = _GRID_RANGE ** (1 / (_GRID_SIZE - 1))
-        alphas = search.alphas or geometric_grid(search.largest_alpha(), ratio, _GRID_SIZE)
+        alphas = search.alphas or default_grid(search.largest_alpha())
         walk = _Walk(search, self._price(n, source.size), self._name.upper())
         for result in walk.along(alphas):
             patience = _COSTLY_PATIENCE if result.largest_piece > _COSTLY_SIZE else _PATIENCE
