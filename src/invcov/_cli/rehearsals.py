@@ -6,6 +6,11 @@ import numpy as np
 
 import invcov
 from invcov._base.types import Floats
+from invcov._solvers.driver import Limits, drive
+from invcov._solvers.large.certificate import SPARSE_JUDGE
+from invcov._solvers.large.problem import LargeProblem, Links
+from invcov._solvers.large.streamed import streamed
+from invcov._solvers.large.thin import thin
 
 
 def _samples(n: int, p: int) -> Floats:
@@ -49,10 +54,28 @@ def _many_variables() -> None:
     invcov.fit(samples, 0.55, weights=np.ones((2100, 2100)))
 
 
+def _large_components() -> None:
+    """Only a component of thousands of variables gets to these storages through `fit`."""
+    factor = np.ascontiguousarray(_samples(100, 400).T) / 10
+    first, second = np.nonzero(np.triu(np.abs(factor @ factor.T) > 0.45, 1))
+    problem = LargeProblem(
+        factor,
+        variances=np.square(factor).sum(axis=1),
+        diagonal_penalty=np.zeros(400),
+        penalty_rows=lambda _: np.full((1, 400), 0.55),
+        penalty_pairs=lambda first, _: np.full(len(first), 0.55),
+        links=Links(first, second, margin=0.1),
+        memory=2**30,
+    )
+    for method in (thin, streamed):
+        drive(problem, method, Limits(tol=1e-13, max_iter=60), judge=SPARSE_JUDGE)
+
+
 REHEARSALS: dict[str, Callable[[], None]] = {
     "The default solver": _default_solver,
     "Paths and selection": _paths,
     "The other solvers": _other_solvers,
     "Rank correlations": _rank_correlations,
     "Many variables": _many_variables,
+    "Large components": _large_components,
 }

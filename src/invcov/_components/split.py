@@ -186,7 +186,7 @@ def _solve_dense(job: _Job, indices: Indices, limits: Limits, threads: int) -> O
                 options.callback,
             )
         except Unbounded as unbounded:
-            raise _no_solution(unbounded, indices, options.names) from None
+            raise no_solution(unbounded, indices, options.names) from None
     if not options.compact:
         return outcome
     precision = sparse.coo_array(outcome.certificate.precision)
@@ -195,7 +195,7 @@ def _solve_dense(job: _Job, indices: Indices, limits: Limits, threads: int) -> O
     )
 
 
-def _no_solution(unbounded: Unbounded, indices: Indices, names: Names) -> NoSolutionError:
+def no_solution(unbounded: Unbounded, indices: Indices, names: Names) -> NoSolutionError:
     culprits = ", ".join(variable(names, int(index)) for index in indices[unbounded.variables])
     if unbounded.indefinite:
         return NoSolutionError(

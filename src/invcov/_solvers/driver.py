@@ -194,7 +194,7 @@ def _caption(size: int, history: list[Record]) -> str:
 def _outcome(
     best: Certificate, n_iter: int, solver: str, history: list[Record], threads: int
 ) -> Outcome:
-    if best.dual.size:
+    if best.dual.size and best.dual.ndim == 2:
         mirror(best.precision, threads)
         mirror(best.dual, threads)
     return Outcome(best, n_iter, solver, history)

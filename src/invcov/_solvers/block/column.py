@@ -40,6 +40,7 @@ _UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in flo
 _NEAR_FACE = 0.98  # A pair this close to a face of the box is likely to become an edge.
 _VIOLATION_SLACK = 5.0  # Violators may weigh this many times the lasso's own error.
 _MAX_ROUNDS = 100
+_ENTERING_SHARE = 64  # The longer the rows, the more a round costs beside its working set.
 
 
 class Scratch(NamedTuple):
@@ -118,7 +119,7 @@ def solve_column(
         violators, weight = _violators_above(excess, 0.0)
         if not enough >= 0 or weight <= _VIOLATION_SLACK * max(enough, accuracy.noise * violators):
             return enough >= 0
-        cut = _cut_for(excess, violators, weight, max(support, LANES))
+        cut = _cut_for(excess, violators, weight, max(support, LANES, width // _ENTERING_SHARE))
     return False
 
 

@@ -1,10 +1,11 @@
 """What the sizes of successive sweeps say: the likely gap, how far to over-relax, when to stop."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
-from invcov._solvers.block.state import State
+from invcov._base.types import Floats
 from invcov._solvers.driver import Feedback
 
 _RELAXATION = 1.3
@@ -16,11 +17,16 @@ _WINDOW = 6
 _PATIENCE = 4, 20, 200
 
 
+class _Swept(Protocol):
+    @property
+    def dual(self) -> Floats: ...
+
+
 class Pace:
     """Follows one run of sweeps. A sweep's change is ‖ΔW‖² weighted by the diagonal of K."""
 
     def __init__(
-        self, state: State, *, exact: bool = False, relax: bool = True, patience: int = 0
+        self, state: _Swept, *, exact: bool = False, relax: bool = True, patience: int = 0
     ) -> None:
         self._least_patience = patience
         self.exact = exact
@@ -32,7 +38,7 @@ class Pace:
         self._window: list[float] = []
         self.continue_with(state)
 
-    def continue_with(self, state: State) -> None:
+    def continue_with(self, state: _Swept) -> None:
         """Start to watch for a stall afresh, at this state's rounding level."""
         self.stalled = False
         self._epsilon = 2.0**-52 if state.dual.dtype == np.float64 else 2.0**-23

@@ -77,10 +77,14 @@ class LargeProblem:
 
         with blas_threads(1):  # Its threads would go on spinning while ours sweep.
             map_rows(multiply, columns or self.size, threads)
+        return self.with_rows(rows, out)
+
+    def with_rows(self, rows: slice, cov: Floats) -> Problem:
+        """A band of the problem, given its rows of S."""
         penalty = self.penalty_rows(rows)
         if 1 < len(penalty) < BAND:
-            penalty = np.pad(penalty, ((0, BAND - height), (0, 0)))
-        return Problem(frozen(out), frozen(penalty), self.diagonal_penalty, self.scale, 0.0)
+            penalty = np.pad(penalty, ((0, BAND - len(penalty)), (0, 0)))
+        return Problem(frozen(cov), frozen(penalty), self.diagonal_penalty, self.scale, 0.0)
 
     def cov_pairs(self, first: Indices, second: Indices) -> Floats:
         values = np.empty(len(first))

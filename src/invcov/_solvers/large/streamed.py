@@ -19,6 +19,7 @@ from invcov._solvers.large.certificate import SparseCandidate, share_inside_box
 from invcov._solvers.large.problem import BAND, LargeProblem, Overflow, precision_of
 from invcov._solvers.large.raised import Raised
 from invcov._solvers.large.snapping import snapped_distance
+from invcov._solvers.problem import Problem
 
 _NAME = "block"
 _ROOM = 4096  # For a working set.
@@ -28,6 +29,7 @@ _PATIENCE = 12
 _BYTES_IN_FLOAT64 = 8 + 8 + 1  # For each entry of W, and at worst of K when it is factored.
 _LEAST_SHRINK = 0.01
 _FIRST_RAISE = 0.8
+_MANY_SAMPLES = 128  # From here, computing a row of S costs more than the rest of its column.
 
 
 class _Iterate:
@@ -39,7 +41,10 @@ class _Iterate:
             *aligned_arrays([(width, width), (BAND, width), (width,)], np.float32, np.zeros)
         )
         self.state.diagonal[: problem.size] = 1
-        self.cov = np.empty((BAND, problem.size))
+        self._cov = np.empty((BAND, problem.size))
+        self._kept: dict[int, Floats] = {}
+        in_range = np.abs(np.log10(problem.variances)).max() < 25  # Of float32.
+        self._may_keep = in_range and problem.factor.shape[1] >= _MANY_SAMPLES
         shape = problem.size, problem.size
         known = sparse.csr_array(shape if start is None else problem.regressions(start))
         self.coefficients: list[tuple[Indices, Floats]] = []
@@ -52,8 +57,8 @@ class _Iterate:
         problem, size = self.problem, self.problem.size
         for rows in problem.bands:
             yield 0.0
-            problem.band(rows, self.cov, self.threads)
-            band = self.cov[: rows.stop - rows.start]
+            self._band(rows)
+            band = self._cov[: rows.stop - rows.start]
             band *= kept * problem.scale[rows, None]
             np.multiply(band, problem.scale, out=self.state.dual[rows, :size], casting="same_kind")
         np.fill_diagonal(self.state.dual[:size], 1)
@@ -63,7 +68,7 @@ class _Iterate:
         scale = problem.scale * math.sqrt(strength)
         for number, rows in enumerate(problem.bands):
             yield rows.start / problem.size
-            band = problem.band(rows, self.cov, self.threads)._replace(scale=scale)
+            band = self._band(rows)._replace(scale=scale)
             buffer[self.coefficients[number][0]] = self.coefficients[number][1]
             sound = yield from columns.update(band, rows.start, rows.stop, relaxation)
             positions = np.flatnonzero(buffer != 0)
@@ -86,7 +91,26 @@ class _Iterate:
             self.state.diagonal[:size].astype(np.float64),
         )
         distance = partial(snapped_distance, self.problem, self.state.dual, precision)
-        return SparseCandidate(precision, distance, _log_det)
+        return SparseCandidate(precision, distance, self._log_det)
+
+    def _band(self, rows: slice) -> Problem:
+        """With many samples, S is kept in float32, in the memory that factoring K needs later."""
+        problem, height = self.problem, rows.stop - rows.start
+        keep = self._may_keep and self.state.dual.dtype == np.float32
+        if not keep:
+            self._kept.clear()
+        if rows.start in self._kept:
+            self._cov[:height] = self._kept[rows.start]
+            return problem.with_rows(rows, self._cov)
+        band = problem.band(rows, self._cov, self.threads)
+        if keep:
+            self._kept[rows.start] = self._cov[:height].astype(np.float32)
+        return band
+
+    def _log_det(self, precision: sparse.csr_array, *_: float) -> tuple[float, float]:
+        self._kept.clear()
+        value = sparse_log_det(precision)
+        return value, value
 
 
 def streamed(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
@@ -129,8 +153,3 @@ def _stage(iterate: _Iterate, pace: Pace, raised: Raised) -> Generator[Step, Fee
         if feedback := (yield Step(_NAME, pace.estimate, iterate.candidate)):
             pace.note_certificate(feedback)
     return True
-
-
-def _log_det(precision: sparse.csr_array, error: float, threads: int) -> tuple[float, float]:
-    value = sparse_log_det(precision)
-    return value, value

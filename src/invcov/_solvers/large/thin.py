@@ -13,6 +13,7 @@ from invcov._solvers.large.near_inverse import implied_distance
 from invcov._solvers.large.near_log_det import log_det_bounds
 from invcov._solvers.large.pattern import Pattern
 from invcov._solvers.large.problem import LargeProblem, Overflow, precision_of
+from invcov._solvers.large.raised import Raised
 from invcov._solvers.large.thin_sweep import Workspace, sweep_rows
 
 MAX_PAIRS = 1000  # Of one variable.
@@ -22,11 +23,13 @@ _MAX_DENSITY = 0.1  # Beyond it, a dense W is quicker.
 _BYTES_PER_ENTRY = 40  # In the old W and the new, with room to grow.
 _FIRST_THRESHOLD = 0.01
 _STEEPEST_FALL = 0.2
-_LOST_SHARE = 0.01  # Of the last change, so that dropping does not hold up the next sweep.
+_LOST_SHARE = 2e-4  # Of the last change, so that dropping does not hold up the next sweep.
 _FAR_WEIGHT = 10.0
 _USUAL_GAP_PER_ERROR = 0.5
 _LEAST_THRESHOLD = 1e-10
 _PATIENCE = 25
+_IDLE_PER_HALVING = 5
+_DOMINANCE = 0.95
 
 
 class _Iterate:
@@ -37,7 +40,7 @@ class _Iterate:
         self._space = Workspace.of(size, min(size, MAX_PAIRS))
         self._max_entries = min(_MAX_DENSITY * size**2, problem.memory / _BYTES_PER_ENTRY)
 
-    def sweep(self, threshold: float) -> Pieces[list[float]]:
+    def sweep(self, threshold: float, strength: float) -> Pieces[list[float]]:
         """Returns the totals of the workspace."""
         loud, size = self._space.loud, len(self.diagonal)
         if count := loud[0, 0]:
@@ -46,6 +49,8 @@ class _Iterate:
         boxes = self.pattern.boxes
         if np.diff(boxes.starts).max() > MAX_PAIRS:
             raise Overflow
+        if strength < 1:
+            boxes = boxes._replace(centre=strength * boxes.centre, limit=strength * boxes.limit)
         new = Rows(np.zeros(size + 1, np.intp), np.empty(0, np.uint32), np.empty(0))
         j, self._space.totals[:] = 0, 0.0
         while j < size:
@@ -58,6 +63,12 @@ class _Iterate:
         self.dual = new
         return self._space.totals.tolist()
 
+    def first_strength(self) -> float:
+        """One at which S, moved towards zero by R, is definite by diagonal dominance."""
+        boxes = self.pattern.boxes
+        beyond = self.pattern.matrix(np.maximum(np.abs(boxes.centre) - boxes.limit, 0.0))
+        return _DOMINANCE / max(float(beyond.sum(axis=1).max()), _DOMINANCE)
+
     def candidate(self) -> SparseCandidate:
         pattern = self.pattern
         precision = precision_of(pattern.matrix(pattern.boxes.coefficients), self.diagonal)
@@ -68,12 +79,21 @@ class _Iterate:
 def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
     """Raises Overflow if W is not sparse. A start would save little, and is not used."""
     iterate, threshold = _Iterate(problem), _FIRST_THRESHOLD
+    raised = Raised(iterate.first_strength())
     gap_per_error, record, idle = _USUAL_GAP_PER_ERROR, math.inf, 0
     while idle <= _PATIENCE:
-        sweep = iterate.sweep(threshold)
+        sweep = iterate.sweep(threshold, raised.strength)
         at_pattern, elsewhere, dropped, failed = yield from on_the_way(
             sweep, _NAME, iterate.candidate
         )
+        if failed or idle % _IDLE_PER_HALVING == _IDLE_PER_HALVING - 1:
+            threshold = max(threshold / 2, _LEAST_THRESHOLD)
+        if raised.strength < 1:
+            yield Step(_NAME, math.inf, iterate.candidate)
+            idle = idle + 1 if failed else 0
+            if not failed and not raised.lower(float(iterate.diagonal.max())):
+                return
+            continue
         moving, lost = at_pattern + _FAR_WEIGHT * elsewhere, _FAR_WEIGHT * dropped
         error = moving + lost
         record, idle = (error, 0) if error < 0.9 * record else (record, idle + 1)
