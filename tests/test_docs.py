@@ -64,7 +64,8 @@ def test_every_public_name_and_argument_is_documented():
     for name in invcov.__all__:
         value = getattr(invcov, name)
         if callable(value) and not elsewhere.match(name):
-            assert set(inspect.signature(value).parameters) - documented == set(), name
+            parameters = {p for p in inspect.signature(value).parameters if p[0] != "_"}
+            assert parameters - documented == set(), name
 
 
 def test_the_architecture_page_lists_the_layers_that_are_enforced():

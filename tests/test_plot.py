@@ -1,14 +1,16 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
+import invcov
 from invcov import InputError, plot
 from invcov._report.style import NEGATIVE, POSITIVE
-from tests import networks
+from tests import judge, networks
 from tests.networks import AWKWARD_NAMES, PRECISION, chain, make, selected
 
 
@@ -21,7 +23,10 @@ def curve(ax, label):
     return next(line for line in ax.lines if line.get_label() == label).get_xydata().tolist()
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+RESAMPLED = ["bootstrap", "differences", "stability"]
+
+
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - set(RESAMPLED)))
 @pytest.mark.parametrize(
     "network",
     [make(np.eye(1)), make(np.eye(3)), chain(8, names=AWKWARD_NAMES), networks.complete()],
@@ -128,3 +133,36 @@ def test_bad_options_are_refused():
         plot.network(make(), max_edges=0)
     with pytest.raises(InputError, match="a number for each alpha"):
         plot.path([SimpleNamespace(alpha=np.eye(2), precision=np.eye(2))])
+
+
+@pytest.fixture(scope="module")
+def resampled():
+    frame = pd.DataFrame(judge.chain(150, 8), columns=AWKWARD_NAMES)
+    return invcov.bootstrap(frame, 20, 0, alpha=0.05)
+
+
+@pytest.mark.parametrize("name", RESAMPLED)
+def test_plots_of_a_bootstrap(name, resampled, ax):
+    assert getattr(plot, name)(resampled, ax=ax) is ax
+    ax.figure.draw_without_rendering()
+    assert getattr(plot, name)(invcov.bootstrap(judge.normal(50, 3), 2, 0, alpha=0.9), ax=ax) is ax
+    with pytest.raises(invcov.InputError, match=r"invcov\.bootstrap"):
+        getattr(plot, name)(resampled.network)
+
+
+def test_charts_of_uncertainty_show_the_tables(resampled):
+    def across(ax, label):
+        pyplot.close(ax.figure)
+        return sorted(next(line for line in ax.lines if line.get_label() == label).get_xdata())
+
+    evidence, strengths = resampled.network.evidence, resampled.nodes["strength"]
+    confirmed = sorted(evidence.loc[evidence["confirmed"], "estimate"])
+    assert across(plot.evidence(resampled.network), "Confirmed") == confirmed
+    assert across(plot.bootstrap(resampled, "strength"), "All rows") == sorted(strengths)
+
+
+def test_edges_that_are_not_confirmed_are_dashed(resampled, ax):
+    styles = plot.network(resampled.network, ax=ax).collections[0].get_linestyle()
+    solid = [dashes is None for _, dashes in styles][::-1]
+    assert solid == resampled.network.evidence["confirmed"].tolist()
+    assert 0 < sum(solid) < len(solid)

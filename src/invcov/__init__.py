@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from invcov._estimators.fixed import graphical_lasso as graphical_lasso
     from invcov._estimators.selected import GraphicalLassoEBIC as GraphicalLassoEBIC
     from invcov._estimators.selected import GraphicalLassoStARS as GraphicalLassoStARS
+    from invcov._fitting.bootstrap import bootstrap as bootstrap
     from invcov._fitting.fit import fit as fit
+    from invcov._fitting.network import Bootstrap as Bootstrap
     from invcov._fitting.network import Network as Network
     from invcov._fitting.network import load as load
     from invcov._fitting.solve import Solution as Solution
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from invcov._reading.table import read_table as read_table
     from invcov._selection.criteria import EBIC as EBIC
     from invcov._selection.cross_validation import CV as CV
+    from invcov._selection.fdr import FDR as FDR
     from invcov._selection.stars import StARS as StARS
     from invcov._solvers.gista import GISTA as GISTA
 
@@ -40,6 +43,9 @@ _HOMES = {
     "solve": "invcov._fitting.solve",
     "solve_path": "invcov._fitting.solve",
     "fit": "invcov._fitting.fit",
+    "bootstrap": "invcov._fitting.bootstrap",
+    "Bootstrap": "invcov._fitting.network",
+    "FDR": "invcov._selection.fdr",
     "EBIC": "invcov._selection.criteria",
     "CV": "invcov._selection.cross_validation",
     "StARS": "invcov._selection.stars",

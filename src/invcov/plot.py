@@ -2,18 +2,36 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from invcov._base.arguments import one_of
 from invcov._base.errors import InputError
-from invcov._fitting.network import Network
-from invcov._report import curves, parts, pictures
-from invcov._results.links import links_of
+from invcov._fitting.network import Bootstrap, Network
+from invcov._report import curves, parts, pictures, spreads
+from invcov._results.draws import MEASURES, Measure
+from invcov._results.nodes import CENTRALITIES
 
-__all__ = ["convergence", "matrix", "network", "path", "selection"]
+if TYPE_CHECKING:
+    from invcov._fitting.solve import Solution
+
+__all__ = [
+    "bootstrap",
+    "centrality",
+    "convergence",
+    "differences",
+    "evidence",
+    "matrix",
+    "network",
+    "path",
+    "selection",
+    "stability",
+]
+
+_TALL = (6, 6.5)
 
 
 def network(
@@ -26,6 +44,8 @@ def network(
 ) -> Axes:
     """Draw the graph: positive partial correlations blue, negative orange, stronger ones wider.
 
+    Edges that are not confirmed are dashed.
+
     Args:
         result: A fitted network.
         ax: The axes to draw on.
@@ -36,8 +56,7 @@ def network(
     _check_network(result, "network")
     _check_limit("max_variables", max_variables, least=2)
     _check_limit("max_edges", max_edges)
-    links = links_of(result.precision)
-    part = parts.network_part(links, len(result.names), max_variables, max_edges)
+    part = parts.judged_part(result, max_variables, max_edges)
     ax = _axes(ax, (7, 6.5))
     pictures.draw_network(part, result.names, labels, ax)
     return ax
@@ -61,13 +80,15 @@ def matrix(
     """
     _check_network(result, "matrix")
     _check_limit("max_variables", max_variables)
-    part = parts.matrix_part(links_of(result.precision), len(result.names), max_variables)
+    part = parts.matrix_part(result._links, len(result.names), max_variables)
     ax = _axes(ax, (7, 6))
     pictures.draw_matrix(part, result.names, labels, ax)
     return ax
 
 
-def path(result: Network | Sequence[Any], *, ax: Axes | None = None, max_edges: int = 300) -> Axes:
+def path(
+    result: "Network | Sequence[Solution]", *, ax: Axes | None = None, max_edges: int = 300
+) -> Axes:
     """Draw how the graph changes with the penalty.
 
     Args:
@@ -95,7 +116,7 @@ def selection(result: Network, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def convergence(result: Any, *, ax: Axes | None = None) -> Axes:
+def convergence(result: "Network | Solution", *, ax: Axes | None = None) -> Axes:
     """Draw the duality gap against the iteration, for a Network or a Solution."""
     if not hasattr(result, "history"):
         raise InputError(
@@ -104,6 +125,69 @@ def convergence(result: Any, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     curves.draw_convergence(pd.DataFrame(result.history), ax)
     return ax
+
+
+def evidence(result: Network, *, ax: Axes | None = None, top: int = spreads.MOST_ROWS) -> Axes:
+    """Draw the estimate and 95% interval of the `top` strongest edges, confirmed or not."""
+    _check_network(result, "evidence")
+    _check_limit("top", top)
+    ax = _axes(ax, _TALL)
+    spreads.draw_evidence(result, top, ax)
+    return ax
+
+
+def centrality(
+    result: Network, measure: str = "strength", *, ax: Axes | None = None, top: int = 60
+) -> Axes:
+    """Draw a column of `Network.nodes`, for the `top` variables in which it is largest."""
+    _check_network(result, "centrality")
+    one_of(measure, "measure", (*CENTRALITIES, "predictability"))
+    _check_limit("top", top)
+    ax = _axes(ax, _TALL)
+    spreads.draw_centrality(result, measure, top, ax)
+    return ax
+
+
+def bootstrap(
+    result: Bootstrap,
+    measure: Measure = "edge",
+    *,
+    ax: Axes | None = None,
+    top: int = spreads.MOST_ROWS,
+) -> Axes:
+    """Draw how the `top` largest edges, or values of a centrality, spread over the resamples."""
+    _check_resampled(result, "bootstrap", measure, top)
+    ax = _axes(ax, _TALL)
+    spreads.draw_spread(result.network, result._draws, measure, top, ax)
+    return ax
+
+
+def differences(
+    result: Bootstrap, measure: Measure = "strength", *, ax: Axes | None = None, top: int = 60
+) -> Axes:
+    """Draw which of the `top` largest edges, or values of a centrality, differ from each other."""
+    _check_resampled(result, "differences", measure, top)
+    ax = _axes(ax, (7.5, 6))
+    spreads.draw_differences(result.network, result._draws, measure, top, ax)
+    return ax
+
+
+def stability(result: Bootstrap, *, ax: Axes | None = None) -> Axes:
+    """Draw how well the edges and each centrality hold as rows are dropped."""
+    _check_resampled(result, "stability")
+    ax = _axes(ax)
+    spreads.draw_case_dropping(result._draws, ax)
+    return ax
+
+
+def _check_resampled(result: object, function: str, measure: str = "edge", top: int = 1) -> None:
+    if not isinstance(result, Bootstrap):
+        raise InputError(
+            f"plot.{function} needs the result of invcov.bootstrap, or a loaded network's "
+            f".bootstrap, not {type(result).__name__}."
+        )
+    one_of(measure, "measure", MEASURES)
+    _check_limit("top", top)
 
 
 def _axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:

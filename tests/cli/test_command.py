@@ -145,7 +145,7 @@ def test_errors_exit_with_2_and_write_nothing(run, tmp_path, arguments, message)
 )
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("invcov._cli.job._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("invcov._cli.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

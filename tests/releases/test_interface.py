@@ -7,6 +7,8 @@ import pytest
 from tests.releases import record
 
 RELEASES = sorted(path.parent for path in record.HERE.glob("*/interface.json"))
+# None gives EBIC's answer wherever that has edges, and the old default is still accepted.
+HARMLESS = {("fit", "select has another default")}
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -42,7 +44,8 @@ def test_each_kind_of_break_is_seen():
 def test_names_and_signatures(release):
     old, new = recorded(release, "signatures"), record.signatures()
     assert sorted(set(old) - set(new)) == []
-    assert [(name, how) for name in old for how in breaks(old[name], new[name])] == []
+    found = {(name, how) for name in old for how in breaks(old[name], new[name])}
+    assert found - HARMLESS == set()
 
 
 @each_release

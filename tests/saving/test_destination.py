@@ -8,6 +8,7 @@ import pytest
 import invcov
 from invcov import InputError
 from invcov._saving.destination import check_destination, staged
+from invcov._saving.layouts import YIELDING
 from tests.networks import assert_same, complete, make
 
 pytestmark = pytest.mark.usefixtures("quick_report")
@@ -15,7 +16,11 @@ pytestmark = pytest.mark.usefixtures("quick_report")
 PLAIN_FILES = {
     ".invcov-manifest.json",
     "edges.csv",
+    "evidence.csv",
+    "invcov-statistics.npz",
     "network.graphml",
+    "nodes.csv",
+    "partial-correlations.csv",
     "precision.mtx",
     "report.html",
     "summary.json",
@@ -55,7 +60,7 @@ def test_saving_again_replaces_our_files_and_keeps_the_rest(tmp_path, monkeypatc
     assert_same(invcov.load("."), make())
 
 
-@pytest.mark.parametrize("name", sorted(PLAIN_FILES))
+@pytest.mark.parametrize("name", sorted(PLAIN_FILES - set(YIELDING)))
 def test_a_foreign_file_with_one_of_our_names_is_kept(tmp_path, name):
     (tmp_path / name).write_text('{"format_version": 1}')
     assert_refused(tmp_path, f"{name} .not known to be written by invcov")

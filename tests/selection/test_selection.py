@@ -76,9 +76,9 @@ def test_criteria_follow_their_formula(select, price):
     ],
 )
 def test_stopping_early_does_not_change_the_choice(monkeypatch, samples):
-    short = invcov.fit(samples)
+    short = invcov.fit(samples, select="ebic")
     monkeypatch.setattr(criteria, "_WHOLE_PATH_SIZE", 1000)
-    whole = invcov.fit(samples)
+    whole = invcov.fit(samples, select="ebic")
     assert short.alpha == whole.alpha
     assert len(short.selection) < len(whole.selection) == 100
 

@@ -15,6 +15,7 @@ from invcov._cli.job import AsJson, Out, check_out, run_job
 
 # For each flag that tunes a rule: the rule, its class, and the parameter.
 _RULE_FLAGS = {
+    "level": ("fdr", "FDR", "level"),
     "gamma": ("ebic", "EBIC", "gamma"),
     "folds": ("cv", "CV", "cv"),
     "threshold": ("stars", "StARS", "threshold"),
@@ -41,7 +42,22 @@ def fit(
         float | None, _option("The penalty. Without it, --select chooses.", "A")
     ] = None,
     select: Annotated[
-        str | None, _option("ebic (the default), bic, aic, cv or stars.", "RULE")
+        str | None,
+        _option(
+            "fdr, ebic, bic, aic, cv, stars or shuffle. By default ebic, and shuffle "
+            "where its graph is empty.",
+            "RULE",
+        ),
+    ] = None,
+    n_edges: Annotated[
+        int | None, _option("Choose the penalty for about this many edges.", "N", "--edges")
+    ] = None,
+    level: Annotated[
+        float | None, _option("The false share that fdr allows; 0.05 by default.", "Q")
+    ] = None,
+    bootstrap: Annotated[int | None, _option("Fit this many resamples too.", "N")] = None,
+    block_size: Annotated[
+        int | None, _option("Adjacent rows that are resampled together.", "N")
     ] = None,
     alphas: Annotated[list[str] | None, _option("The penalties to choose from.", "A,B,...")] = None,
     gamma: Annotated[float | None, _option("EBIC's gamma; 0.5 by default.", "G")] = None,
@@ -94,10 +110,10 @@ def fit(
     max_iter: Annotated[int | None, _option("The most iterations of each solve.", "N")] = None,
     n_jobs: Annotated[int | None, _option("The most threads to use.", "N")] = None,
     seed: Annotated[
-        int | None, _option("Seeds folds and subsamples.", "N", "--seed", "--random-state")
+        int | None, _option("Seeds every random draw.", "N", "--seed", "--random-state")
     ] = None,
     scheduler: Annotated[
-        str | None, _option("Run folds and subsamples on this Dask cluster.", "ADDRESS")
+        str | None, _option("Run folds and resamples on this Dask cluster.", "ADDRESS")
     ] = None,
     transpose: Annotated[bool, _option("Variables are in rows.", None, "--transpose")] = False,
     columns: Annotated[list[str] | None, _option("Keep these variables.", "A,B,...")] = None,
@@ -132,22 +148,27 @@ def fit(
         str | None, _option("A sheet's name or number, or one table of several.", "NAME")
     ] = None,
 ) -> None:
-    """Fit a network to a table, and print its strongest edges and its duality gap."""
+    """Fit a network to a table, and print its strongest edges and their evidence."""
     if sum(given is not None for given in (alpha, penalty, select or alphas)) > 1:
         raise InputError("Give only one of --alpha, --penalty, and --select or --alphas.")
+    if block_size is not None and bootstrap is None:
+        raise InputError("--block-size goes with --bootstrap.")
     check_out(out)
-    selecting = alpha is None and penalty is None
+    if select is None and gamma is not None and alpha is None and penalty is None:
+        select = "ebic"
     given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
     reading = _reading_options(given)
     options = _taken_by(invcov.fit, given) | {
         "alpha": alpha if penalty is None else _penalty_file(penalty),
-        "select": _rule((select or "ebic") if selecting else None, given),
+        "select": _rule(select, given),
         "alphas": [_number(item, "--alphas") for item in _items(alphas)] if alphas else None,
         "weights": None if weights is None else _penalty_file(weights),
         "trace": trace if trace == "auto" else _number(trace, "--trace"),
         "adjust_for": _items(adjust_for) if adjust_for else None,
         "random_state": seed,
     }
+    if bootstrap is not None:
+        options |= {"n_resamples": bootstrap, "block_size": block_size}
     table = _read(data, covariance, reading)
     with on_cluster(scheduler):
         run_job(table, out, as_json, {"file": Path(data).name, **reading}, **options)
@@ -189,7 +210,7 @@ def _rule(name: str | None, given: dict[str, Any]) -> Any:
                 raise InputError(f"--{flag} goes with --select {owner}.")
             parameters[parameter] = given[flag]
     classes = {owner: rule for owner, rule, _ in _RULE_FLAGS.values()}
-    return getattr(invcov, classes[name])(**parameters) if name and parameters else name or "ebic"
+    return getattr(invcov, classes[name])(**parameters) if name and parameters else name
 
 
 def _penalty_file(path: Path) -> Any:

@@ -35,7 +35,10 @@ def run_job(
         # The summary repeats each of these as a notice. A match by text spares importing sklearn.
         warnings.simplefilter("ignore", DataWarning)
         warnings.filterwarnings("ignore", ".*did not converge")
-        network = invcov.fit(data, progress=True, **options)
+        if "n_resamples" in options:
+            network = invcov.bootstrap(data, progress=True, **options).network
+        else:
+            network = invcov.fit(data, progress=True, **options)
     network.settings["input"] = source
     if out is not None:
         network.save(out)

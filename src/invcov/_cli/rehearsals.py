@@ -35,6 +35,10 @@ def _paths() -> None:
     invcov.fit(_samples(100, 70), 0.3, adaptive=True, refit=True)
 
 
+def _resamples() -> None:
+    invcov.bootstrap(_samples(100, 6), 2, 0)
+
+
 def _other_solvers() -> None:
     for solver in ("gista", "sice", "joint"):
         invcov.solve(_correlation(60), 0.2, solver=solver, max_iter=30)
@@ -50,7 +54,7 @@ def _rank_correlations() -> None:
 
 def _many_variables() -> None:
     samples = _samples(60, 2100)
-    invcov.fit(samples, 0.55)
+    repr(invcov.fit(samples, 0.55))  # The summary tests the edges.
     invcov.fit(samples, 0.55, weights=np.ones((2100, 2100)))
 
 
@@ -74,6 +78,7 @@ def _large_components() -> None:
 REHEARSALS: dict[str, Callable[[], None]] = {
     "The default solver": _default_solver,
     "Paths and selection": _paths,
+    "Centralities and the bootstrap": _resamples,
     "The other solvers": _other_solvers,
     "Rank correlations": _rank_correlations,
     "Many variables": _many_variables,

@@ -21,7 +21,8 @@ def fit(
     data: ArrayLike,
     alpha: Matrix | None = None,
     *,
-    select: Select = "ebic",
+    select: Select | None = None,
+    n_edges: int | None = None,
     alphas: Iterable[float] | None = None,
     weights: Matrix | None = None,
     trace: float | Literal["auto"] = 0.0,
@@ -53,7 +54,10 @@ def fit(
     Args:
         data: An array or data frame with samples in rows, and NaN for missing values.
         alpha: The penalty, or all of R as a symmetric matrix. None chooses it by `select`.
-        select: "ebic", "bic", "aic", "cv", "stars", or an `EBIC`, `CV` or `StARS` object.
+        select: "fdr" for only the edges that pass a test; or "ebic", "bic", "aic", "cv", "stars"
+            or "shuffle"; or an `FDR`, `EBIC`, `CV` or `StARS` object. By default EBIC, and where
+            its graph is empty, the shuffle rule.
+        n_edges: Choose the penalty that gives about this many edges.
         alphas: The penalties to choose from, in place of the rule's own grid.
         weights: A symmetric matrix of factors on alpha: 0 leaves a pair unpenalised, and inf
             forces a zero. A data frame is matched to the data by its column names.
@@ -81,7 +85,7 @@ def fit(
         max_iter: The most iterations of each solve.
         n_jobs: The most threads, or joblib workers, to use; by default as many as BLAS may use.
             It does not change the answer.
-        random_state: Seeds folds and subsamples. The seed is recorded in the result's settings.
+        random_state: Seeds folds, subsamples and shuffles. It is recorded in the settings.
         progress: Show a progress bar on a terminal.
 
     Raises:

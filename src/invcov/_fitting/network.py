@@ -2,9 +2,16 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from invcov._base.arguments import one_of, whole_number
+from invcov._base.errors import InputError
 from invcov._base.pickles import public
+from invcov._results.differences import differences
+from invcov._results.draws import MEASURES, Draws, Measure
 from invcov._results.network import NetworkData
 
 if TYPE_CHECKING:
@@ -33,6 +40,11 @@ class Network(NetworkData):
         settings: The options of the fit, as JSON values.
         stability: After StARS, the share of subsamples in which each edge appeared.
     """
+
+    @property
+    def bootstrap(self) -> "Bootstrap | None":
+        """The resamples, if this network came from `invcov.bootstrap`."""
+        return None if self._draws is None else Bootstrap(self)
 
     def save(self, dir: str | os.PathLike[str]) -> None:
         """Write the result folder, which `invcov.load` reads back.
@@ -76,10 +88,90 @@ class Network(NetworkData):
 
 
 @public
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """How a network varies over resamples of its rows, as returned by `bootstrap`.
+
+    `lower` and `upper` are the 2.5% and 97.5% quantiles over the resamples. The penalty pulls every
+    resample towards zero, so they are not confidence intervals: those are in `network.evidence`.
+
+    Attributes:
+        network: The fit to all rows.
+    """
+
+    network: Network
+
+    def __post_init__(self) -> None:
+        if getattr(self.network, "_draws", None) is None:
+            raise InputError("This network has no resamples. Use invcov.bootstrap(data).")
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """Each pair that was ever an edge: how often, and the spread of its partial correlation."""
+        return self._draws.edge_table(self.network._links, self.network.names)
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """Each variable's centralities, and their spread."""
+        return self._draws.node_table(self.network.nodes)
+
+    @property
+    def stability(self) -> pd.Series:
+        """For edges and each centrality, the largest share of rows that can be dropped.
+
+        That is, with over 95% of the subsamples still correlating above 0.7 with the network.
+        """
+        return self._draws.stability()
+
+    @property
+    def case_dropping(self) -> pd.DataFrame:
+        """For each subsample, the share that was dropped and those correlations."""
+        return self._draws.case_dropping()
+
+    @property
+    def n_resamples(self) -> int:
+        """How many were drawn, the failed ones included."""
+        return self._draws.n_resamples
+
+    @property
+    def n_failed(self) -> int:
+        """The resamples that had no solution or did not converge, and were left out."""
+        return self._draws.n_failed
+
+    def differences(self, measure: Measure = "strength", *, top: int = 300) -> pd.DataFrame:
+        """Which edges, or which variables' centralities, differ from one another.
+
+        Two differ if 0 lies outside the middle 95% of their differences over the resamples. No
+        correction is made for the number of comparisons.
+
+        Args:
+            measure: "edge", "strength", "expected_influence", "closeness" or "betweenness".
+            top: Compare only this many: those of the largest size.
+        """
+        one_of(measure, "measure", MEASURES)
+        return differences(self.network, self._draws, measure, whole_number(top, "top"))
+
+    def save(self, dir: str | os.PathLike[str]) -> None:
+        """As `Network.save`. `invcov.load(dir).bootstrap` gives this back."""
+        self.network.save(dir)
+
+    @property
+    def _draws(self) -> Draws:
+        assert self.network._draws is not None
+        return self.network._draws
+
+    def __repr__(self) -> str:
+        return repr(self.network)
+
+    def _repr_html_(self) -> str:
+        return self.network._repr_html_()
+
+
+@public
 def load(dir: str | os.PathLike[str]) -> Network:
     """Read a result folder written by `Network.save` or `invcov fit`.
 
-    Only summary.json and the matrices are read, and nothing in the folder is run.
+    Only summary.json and the arrays are read, and nothing in the folder is run.
 
     Raises:
         InputError: The folder is missing, damaged, or in the format of a newer invcov.

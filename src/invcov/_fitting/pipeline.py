@@ -3,31 +3,40 @@
 `fit`, the command and the estimators all run this.
 """
 
-import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from invcov._base.errors import DataWarning, InputError
-from invcov._base.progress import Progress, showing_progress
+from invcov._base.errors import DataWarning
+from invcov._base.progress import showing_progress
 from invcov._components.estimate import Estimate
-from invcov._components.reweighting import refit
 from invcov._components.sources import Source, source_of
 from invcov._components.split import unconverged_message, warn_unconverged
+from invcov._covariance import DenseCovariance
+from invcov._evidence.verdicts import Examiner, obstacle_notice
 from invcov._fitting.dataset import Dataset
 from invcov._fitting.network import Network
+from invcov._fitting.outcome import choose_and_fit
+from invcov._results.evidence import Deferred
+from invcov._results.links import links_of
 from invcov._selection.account import selection_table, selection_warnings, unconverged_warning
-from invcov._selection.model import Model
 from invcov._selection.plan import Plan
-from invcov._selection.select import Selection, select
+from invcov._selection.select import Selection
 from invcov._solvers.driver import Record
+
+_FELL_BACK = (
+    "EBIC's graph is empty, as it often is with few samples, so the shuffle rule chose alpha. "
+    'Name a rule to keep to it: select="ebic", or "fdr" for confirmed edges only (--select).'
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     network: Network
+    plan: Plan
     estimate: Estimate
     selection: Selection | None
     data_warnings: list[str]
@@ -35,19 +44,22 @@ class Result:
 
 
 def run(dataset: Dataset, plan: Plan) -> Result:
-    selection, model, alpha = None, plan.model, plan.model.penalty.alpha
+    threads = plan.model.options.threads
+    examiner = Examiner(
+        dataset.covariance, dataset.samples, dataset.n_samples, dataset.names, threads
+    )
     with showing_progress(plan.progress) as progress:
         progress.begin("Correlating")
         source = source_of(dataset.covariance)
-        if plan.rule or plan.choose_trace:
-            n_samples = dataset.n_samples or 0
-            selection = select(source, dataset.samples, n_samples, plan, progress)
-            model, alpha = selection.model, selection.choice.chosen.alpha
-        result = _final_fit(source, model, alpha, plan, progress)
+        plan, selection, model, alpha, result = choose_and_fit(source, examiner, plan, progress)
 
     n_edges = result.n_edges
     notices, doubts = list(dataset.notices), [*dataset.warnings, *_repair_warning(source)]
     failures = [] if result.converged else [unconverged_message(result, model.options.accepted_gap)]
+    if "in_place_of" in plan.settings:
+        doubts.append(_FELL_BACK)
+    if selection and selection.choice.graph is not None and alpha:
+        notices.append(f"The likelihood has no maximum on this graph, so alpha is {alpha:.3g}.")
     if selection and plan.rule:
         notices += selection.choice.notices
         doubts += selection_warnings(selection, n_edges)
@@ -56,9 +68,12 @@ def run(dataset: Dataset, plan: Plan) -> Result:
     if selection and (message := unconverged_warning(selection)):
         failures.append(message)
     drawn = {} if selection is None or selection.seed is None else {"seed": selection.seed}
+    precision = result.sparse_precision()
+    if n_edges and (obstacle := examiner.obstacle()):
+        notices.append(obstacle_notice(obstacle))
     network = Network(
         names=dataset.names,
-        precision=result.sparse_precision(),
+        precision=precision,
         alpha=np.array(model.penalty.given_weights) if plan.alpha_is_matrix else alpha,
         trace=model.penalty_at(alpha).trace,
         n_samples=dataset.n_samples,
@@ -70,8 +85,9 @@ def run(dataset: Dataset, plan: Plan) -> Result:
         notices=[*notices, *doubts, *failures],
         settings=plan.settings | drawn,
         stability=selection.choice.stability if selection else None,
+        _examine=_deferred(examiner, precision),
     )
-    return Result(network, result, selection, doubts, failures)
+    return Result(network, plan, result, selection, doubts, failures)
 
 
 def issue_warnings(result: Result, stacklevel: int) -> None:
@@ -81,25 +97,11 @@ def issue_warnings(result: Result, stacklevel: int) -> None:
         warn_unconverged(message, stacklevel + 1)
 
 
-def _final_fit(
-    source: Source, model: Model, alpha: float, plan: Plan, progress: Progress
-) -> Estimate:
-    progress.begin("Solving")
-    options = replace(
-        model.options,
-        limits=replace(model.options.limits, began=time.perf_counter()),
-        compact=not (model.adaptive or plan.refit),
-        callback=plan.callback,
-        split=plan.callback is None,
-    )
-    result = next(replace(model, options=options).path(source, [alpha]))
-    if isinstance(result, InputError):
-        raise result
-    if not plan.refit:
-        return result
-    progress.begin("Refitting")
-    refitted = refit(source, result, replace(options, compact=True))
-    return replace(refitted, converged=result.converged and refitted.converged)
+def _deferred(examiner: Examiner, precision: sparse.csr_array) -> Deferred:
+    if examiner.samples is None and not examiner.obstacle():
+        # The matrix may be the user's own array, and change before it is needed.
+        examiner.covariance = DenseCovariance(examiner.covariance.block(slice(None)))
+    return Deferred(lambda: examiner.verdicts(links_of(precision).codes(len(examiner.names))))
 
 
 def _repair_warning(source: Source) -> list[str]:

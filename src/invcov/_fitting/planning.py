@@ -9,15 +9,18 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Literal
 
-from invcov._base.arguments import flag, is_number, seed_of
+from invcov._base.arguments import flag, is_number, seed_of, whole_number
 from invcov._base.errors import InputError
-from invcov._base.types import Matrix, Seed
+from invcov._base.types import Json, Matrix, Seed
 from invcov._fitting.checks import check_grid, check_options, check_penalty
 from invcov._fitting.dataset import Dataset
+from invcov._selection.fdr import FDR
 from invcov._selection.model import Model
 from invcov._selection.plan import Plan
 from invcov._selection.rules import Select, rule_for
 from invcov._selection.search import Rule
+from invcov._selection.shuffle import Shuffle
+from invcov._selection.sized import Sized
 from invcov._solvers.driver import Iterate
 from invcov._solvers.methods import Solver, name_of
 
@@ -26,7 +29,8 @@ def plan_for(
     dataset: Dataset,
     *,
     alpha: Matrix | None = None,
-    select: Select = "ebic",
+    select: Select | None = None,
+    n_edges: int | None = None,
     alphas: Iterable[float] | None = None,
     weights: Matrix | None,
     trace: float | Literal["auto"],
@@ -61,12 +65,14 @@ def plan_for(
         names,
         weights,
     )
-    named_rule = rule_for(select)
-    rule, alpha_is_matrix = None, alpha is not None and not is_number(alpha)
-    if alpha is None:
-        rule = named_rule
-    elif alphas is not None:
+    rule, alpha_is_matrix = _rule(alpha, select, n_edges), not (alpha is None or is_number(alpha))
+    if alpha is not None and alphas is not None:
         raise InputError("Give alpha, or alphas to choose from, but not both.")
+    if isinstance(rule, FDR) and (alphas is not None or adaptive or choose_trace):
+        raise InputError(
+            'select="fdr" picks the edges by a test, and uses no penalty. Leave out alphas, '
+            'adaptive and trace="auto".'
+        )
     if choose_trace and alpha_is_matrix:
         raise InputError(
             'trace="auto" tries multiples of a numeric alpha. Pass the matrix as weights.'
@@ -76,7 +82,7 @@ def plan_for(
     if (penalize_diagonal or choose_trace) and (grid[0] if grid else penalty.alpha) == math.inf:
         raise InputError("An infinite alpha cannot go on the diagonal. Use finite ones.")
     model = Model(penalty, options, flag(adaptive, "adaptive"))
-    return Plan(
+    plan = Plan(
         model=model,
         rule=rule,
         alphas=grid,
@@ -89,8 +95,7 @@ def plan_for(
         progress=bool(progress),
         callback=callback,
         settings={
-            "select": rule._name if rule else None,
-            "rule": rule._settings() if rule else {},
+            **_rule_settings(rule),
             "alphas": grid,
             "trace": "auto" if choose_trace else penalty.trace,
             "penalize_diagonal": bool(penalize_diagonal),
@@ -104,6 +109,27 @@ def plan_for(
             "seed": int(random_state) if isinstance(random_state, Integral) else None,
         },
     )
+    if rule is None or select is not None or n_edges is not None or len(names) < 2:
+        return plan
+    # Unseeded too, the default gives the same answer every time.
+    seed = 0 if random_state is None else plan.seed
+    settings = plan.settings | _rule_settings(Shuffle()) | {"in_place_of": rule._name}
+    return replace(plan, fallback=replace(plan, rule=Shuffle(), seed=seed, settings=settings))
+
+
+def _rule(alpha: Matrix | None, select: Select | None, n_edges: int | None) -> Rule | None:
+    if n_edges is None:
+        rule = rule_for("ebic" if select is None else select)
+        if alpha is not None and isinstance(rule, FDR | Shuffle):
+            raise InputError(f'Give alpha or select="{rule._name}", but not both.')
+        return rule if alpha is None else None
+    if alpha is not None or select is not None:
+        raise InputError("n_edges (--edges) chooses the penalty. Leave out alpha and select.")
+    return Sized(whole_number(n_edges, "n_edges"))
+
+
+def _rule_settings(rule: Rule | None) -> dict[str, Json]:
+    return {"select": rule._name if rule else None, "rule": rule._settings() if rule else {}}
 
 
 def _require_enough_data(dataset: Dataset, rule: Rule | None, choose_trace: bool) -> None:
@@ -112,5 +138,5 @@ def _require_enough_data(dataset: Dataset, rule: Rule | None, choose_trace: bool
             'Cross-validation, StARS and trace="auto" need the samples, not their covariance. '
             'Give the samples, or select "ebic".'
         )
-    if rule and dataset.n_samples is None:
+    if rule and rule._needs_sample_size and dataset.n_samples is None:
         raise InputError("To choose alpha for a covariance matrix, give n_samples (--n-samples).")

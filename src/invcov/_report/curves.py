@@ -19,6 +19,8 @@ from invcov._results.network import NetworkData
 _SCORE_NAMES = {
     "cv": "Held-out log-likelihood",
     "stars": "Instability of the edges",
+    "shuffle": "Share of the edges that chance would give",
+    "edges": "Edges away from the goal",
 }
 _GROUP_DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (1, 4)))
 _NOTHING_SELECTED = "No range of penalties was tried"
@@ -26,8 +28,8 @@ _NOTHING_SELECTED = "No range of penalties was tried"
 
 def draw_selection(network: NetworkData, ax: Axes) -> None:
     table = network.selection
-    if table.empty:
-        _say(ax, _NOTHING_SELECTED)
+    if table.empty or network.settings.get("select") == "fdr":
+        say(ax, _NOTHING_SELECTED)
         return
     rule = network.settings.get("select")
     threshold = (network.settings.get("rule") or {}).get("threshold")
@@ -39,11 +41,11 @@ def draw_selection(network: NetworkData, ax: Axes) -> None:
 
 def draw_edge_counts(network: NetworkData, ax: Axes) -> None:
     if network.selection.empty:
-        _say(ax, _NOTHING_SELECTED)
+        say(ax, _NOTHING_SELECTED)
         return
     _draw_column(network.selection, "n_edges", ax)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    resampled = network.settings.get("select") in _SCORE_NAMES
+    resampled = network.settings.get("select") in ("cv", "stars")
     ax.set_ylabel("Edges (mean over resamples)" if resampled else "Edges")
 
 
@@ -77,7 +79,7 @@ def draw_partial_paths(solutions: Sequence[Any], max_edges: int, ax: Axes) -> No
 
 def draw_convergence(history: pd.DataFrame, ax: Axes) -> None:
     if history.empty:
-        _say(ax, "No iterations were needed")
+        say(ax, "No iterations were needed")
         return
     steps, gaps = history["iteration"].to_numpy(float), history["gap"].to_numpy(float)
     drawable = np.isfinite(gaps) & (gaps > 0)
@@ -178,6 +180,6 @@ def _tidy(ax: Axes) -> None:
     ax.set_axisbelow(True)
 
 
-def _say(ax: Axes, text: str) -> None:
+def say(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=style.MUTED)
     ax.set(xticks=[], yticks=[])

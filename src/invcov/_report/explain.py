@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invcov._report.words import alpha_figure, count, figure, gap_figure, rule_name
+from invcov._report.words import alpha_figure, count, figure, gap_figure, measure_name, rule_name
 from invcov._results.network import NetworkData
 
 _RULES = {
@@ -22,6 +22,12 @@ _RULES = {
     "edges.",
     "stars": "StARS fits many random subsamples, and measures how much their edges disagree. It "
     "takes the least penalty at which this instability stays within a threshold.",
+    "shuffle": "The shuffle rule breaks every link in the data by putting each column in an order "
+    "of its own. It takes the least penalty at which that gives at most 5% as many edges as the "
+    "real data. Such edges are associations beyond chance, but not each is direct: in simulations "
+    "with few samples, up to two thirds ran through other variables.",
+    "edges": "The penalty was set to give about the number of edges that was asked for. That says "
+    "nothing of how many are real.",
 }
 _SETTING_NAMES = {
     "select": "Selection rule",
@@ -38,12 +44,66 @@ _SETTING_NAMES = {
     "tol": "Tolerance",
     "max_iter": "Limit on iterations",
     "seed": "Random seed",
+    "in_place_of": "Rule whose graph was empty",
+    "bootstrap": "Resamples",
+    "block_size": "Rows resampled together",
+    "adjust_for": "Adjusted for",
 }
+
+
+def evidence(network: NetworkData) -> list[str]:
+    """Paragraphs on what a confirmed edge is, and what the others are."""
+    total, confirmed = network._links.size, network._n_confirmed
+    if confirmed is None:
+        return ["These edges could not be tested, so any may be chance. See the notices."]
+    paragraphs = [
+        f"{confirmed:,} of the {count(total, 'edge')} {'is' if confirmed == 1 else 'are'} "
+        "confirmed. An edge is confirmed if its two variables stay related when their neighbours "
+        "are held fixed, more than chance explains among all "
+        f"{count(math.comb(len(network.names), 2), 'pair')}. On average, about 5% of confirmed "
+        "edges are still false, or fewer."
+    ]
+    if confirmed < total:
+        paragraphs.append(
+            "The other edges are dashed in the picture. They help the model to fit, but this data "
+            "cannot tell them from chance, or from a link that runs through other variables. Some "
+            "will be real. Treat them as leads, not as findings."
+        )
+    paragraphs.append(
+        "An edge's estimate is its partial correlation without the penalty, which shrinks every "
+        "edge. No test can see a cause that was not measured."
+    )
+    return paragraphs
+
+
+def bootstrap(network: NetworkData) -> list[str]:
+    draws = network._draws
+    assert draws is not None
+    rows = f"runs of {draws.block_size} adjacent rows" if draws.block_size > 1 else "the rows"
+    again = ", choosing the edges afresh each time" if network.settings.get("select") else ""
+    failed = f" {draws.n_failed:,} failed and are left out." if draws.n_failed else ""
+    stability = draws.stability().dropna()
+    values = ", ".join(f"{measure_name(k).lower()} {v:.2f}" for k, v in stability.items())
+    return [
+        f"The network was fitted again to {count(draws.n_resamples, 'resample')} of {rows}{again}."
+        f"{failed} The grey bars show how much each value moves. They are not confidence "
+        "intervals, since the penalty pulls every resample towards zero.",
+        "Stability is the largest share of the rows that can be dropped while a measure still "
+        "correlates above 0.7 with its value in the full sample, over 95% of the time. Do not rank "
+        "by a measure whose stability is below 0.25; above 0.5 is good. "
+        f"Here it is: {values or 'undefined'}.",
+    ]
 
 
 def penalty(network: NetworkData) -> list[str]:
     """Paragraphs on why this penalty was used."""
     settings = network.settings
+    if settings.get("select") == "fdr":
+        return [
+            "No penalty chose these edges. They are the pairs that pass the test at a false share "
+            f"of {figure(100 * settings['rule']['level'])}%. Their values were then fitted by "
+            "maximum likelihood, with every other pair held at zero."
+        ]
     paragraphs = [_choice(network) if len(network.selection) else _no_choice(network)]
     if settings.get("select") in _RULES and len(network.selection):
         paragraphs.insert(0, _RULES[settings["select"]])
@@ -72,7 +132,8 @@ def penalty(network: NetworkData) -> list[str]:
 
 def certificate(network: NetworkData) -> tuple[str, str]:
     """A verdict on the accuracy, and the reason for it."""
-    problem = "maximum-likelihood refit" if network.settings.get("refit") else "penalised fit"
+    unpenalised = network.settings.get("refit") or network.settings.get("select") == "fdr"
+    problem = "maximum-likelihood refit" if unpenalised else "penalised fit"
     if not math.isfinite(network.gap):
         return "Not certified", (
             f"The solver stopped before it could bound its error, so this {problem} may be far "
@@ -105,6 +166,8 @@ def _setting(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, dict):
         return ", ".join(f"{key} = {_setting(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
     if isinstance(value, float):
         return figure(value, 6)
     return "none" if value is None else str(value)
@@ -134,7 +197,8 @@ def _choice(network: NetworkData) -> str:
         f"the choice was {outcome}.",
         _reason(network, rows, chosen["score"]),
     ]
-    if chosen["alpha"] == alphas.min():
+    homed_in = network.settings.get("select") in ("shuffle", "edges")
+    if chosen["alpha"] == alphas.min() and not homed_in:
         sentences.append("It is the smallest that was tried, so a smaller one might do better.")
     if failed := int((~rows["converged"].astype(bool)).sum()):
         sentences.append(f"{count(failed, 'fit')} did not converge.")

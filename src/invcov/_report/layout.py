@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from invcov._base.types import Floats
-from invcov._report.parts import Part, clusters, strengths
+from invcov._report.parts import Part
 from invcov._report.style import relative_strength
+from invcov._results.nodes import clusters, strengths
 
 # Up to this many variables, every one is labelled.
 FEW = 40
@@ -42,9 +43,10 @@ def arrange(part: Part, labels: list[str]) -> Drawing:
     bulk = float(np.clip(extent.max() / 30, 0.55, 1.2))  # Marks shrink more slowly than the gaps.
     node = np.sqrt(relative_strength(strengths(part.links, part.size)))
     edge = relative_strength(part.links.partial)
-    return Drawing(
-        xy, bulk * (0.1 + 0.16 * node), bulk * (0.016 + 0.22 * edge), 0.35 + 0.6 * edge**0.7, extent
-    )
+    widths, opacities = bulk * (0.016 + 0.22 * edge), 0.35 + 0.6 * edge**0.7
+    if part.doubtful is not None:
+        opacities = np.where(part.doubtful, 0.3 + 0.2 * edge, np.maximum(opacities, 0.55))
+    return Drawing(xy, bulk * (0.1 + 0.16 * node), widths, opacities, extent)
 
 
 def label_scales(part: Part, xy: Floats, labels: list[str]) -> Floats:

@@ -1,22 +1,21 @@
 """report.html: one page that needs no other file and no connection."""
 
-import base64
 import io
-from collections.abc import Callable
+import math
+from functools import partial
 from typing import Any
 
 import jinja2
-import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from scipy.sparse.csgraph import connected_components
 
 from invcov._base.types import Floats, Indices
-from invcov._report import curves, explain, layout, parts, style, words
-from invcov._results.links import Links, links_of
+from invcov._report import curves, explain, layout, parts, spreads, style, words
+from invcov._report.charts import chart, data_uri
+from invcov._results.links import Links
 from invcov._results.network import NetworkData
+from invcov._results.nodes import strengths
 from invcov._version import __version__
 
 # About 2.5 MB of the page, and still sorted without a pause.
@@ -27,18 +26,13 @@ _HUBS = 10
 _CUT_MATRIX_SIZE = 200
 # Browsers misplace or enlarge text whose size is a fraction of a unit.
 _SVG_UNIT = 50
-_CHART_STYLE = {
-    "font.size": 9,
-    "svg.hashsalt": "invcov",  # The same network gives the same bytes.
-    "axes.edgecolor": style.MUTED,
-    "axes.labelcolor": style.INK,
-    "xtick.color": style.MUTED,
-    "ytick.color": style.MUTED,
-}
+_NODE_ROWS = 500
+_NODE_FORMATS = {"closeness": "{:#.3g}", "betweenness": "{:,.0f}", "cluster": "{}"}
+_SPREAD_SIZE = (5.1, 4.6)
 
 
 def render(network: NetworkData) -> str:
-    links = links_of(network.precision)
+    links = network._links
     size = len(network.names)
     degrees = np.bincount(np.concatenate([links.source, links.target]), minlength=size)
     return _template().render(
@@ -46,11 +40,15 @@ def render(network: NetworkData) -> str:
         version=__version__,
         n_variables=size,
         n_edges=links.size,
+        n_confirmed=network._n_confirmed,
+        notices=words.all_notices(network),
+        nodes=_nodes(network),
+        bootstrapped=network._draws is not None,
         n_negative=int((links.partial < 0).sum()),
         n_isolated=int((degrees == 0).sum()),
         largest_component=_largest_component(network),
         share=links.size / max(size * (size - 1) // 2, 1),
-        graph=_graph(network, links),
+        graph=_graph(network),
         matrix=_matrix(network, links),
         hubs=_hubs(network, links, degrees),
         table=_table(network, links),
@@ -76,8 +74,8 @@ def _largest_component(network: NetworkData) -> int:
     return int(np.bincount(connected_components(network.precision != 0)[1]).max())
 
 
-def _graph(network: NetworkData, links: Links) -> dict[str, Any]:
-    part = parts.network_part(links, len(network.names), parts.MAX_VARIABLES, parts.MAX_EDGES)
+def _graph(network: NetworkData) -> dict[str, Any]:
+    part = parts.judged_part(network, parts.MAX_VARIABLES, parts.MAX_EDGES)
     names = [network.names[variable] for variable in part.variables]
     labels = [words.label(name) for name in names]
     drawing = layout.arrange(part, labels)
@@ -88,15 +86,18 @@ def _graph(network: NetworkData, links: Links) -> dict[str, Any]:
     nodes = zip(
         names, labels, xy, _SVG_UNIT * drawing.radii, slides, scales / _SVG_UNIT, strict=True
     )
-    source, target, partial, _ = part.links
-    edges = zip(source, target, partial, _SVG_UNIT * drawing.widths, drawing.opacities, strict=True)
+    source, target, values, _ = part.links
+    doubtful = np.zeros(len(values), bool) if part.doubtful is None else part.doubtful
+    widths = _SVG_UNIT * drawing.widths
+    edges = zip(source, target, values, widths, drawing.opacities, doubtful, strict=True)
     return {
         "caption": part.caption,
         "extent": _SVG_UNIT * drawing.extent,
         "xy": xy.tolist(),
         "nodes": list(nodes),
         "edges": list(edges)[::-1],  # The strongest on top.
-        "widest": style.largest(partial),
+        "dashed": doubtful.any(),
+        "widest": style.largest(values),
     }
 
 
@@ -116,7 +117,7 @@ def _matrix(network: NetworkData, links: Links) -> dict[str, Any]:
         "caption": part.caption,
         "cell": _SVG_UNIT,
         "size": part.size,
-        "image": _data_uri("image/png", image),
+        "image": data_uri("image/png", image.getvalue()),
         "blocks": blocks,
         "labels": [words.label(name, 16) for name in names] if part.size <= layout.FEW else [],
         "ticks": style.scale_ticks(limit),
@@ -125,9 +126,9 @@ def _matrix(network: NetworkData, links: Links) -> dict[str, Any]:
 
 
 def _hubs(network: NetworkData, links: Links, degrees: Indices) -> list[tuple[str, int, float]]:
-    strengths = parts.strengths(links, len(network.names))
-    top = np.argsort(-strengths, kind="stable")[:_HUBS]
-    return [(network.names[hub], int(degrees[hub]), strengths[hub]) for hub in top if degrees[hub]]
+    totals = strengths(links, len(network.names))
+    top = np.argsort(-totals, kind="stable")[:_HUBS]
+    return [(network.names[hub], int(degrees[hub]), totals[hub]) for hub in top if degrees[hub]]
 
 
 def _table(network: NetworkData, links: Links) -> dict[str, Any]:
@@ -137,6 +138,14 @@ def _table(network: NetworkData, links: Links) -> dict[str, Any]:
     stability = None
     if network.stability is not None and links.size:
         stability = _rounded(network.stability[links.source, links.target])
+    tests = frequency = None
+    if network._n_confirmed is not None and links.size:
+        estimate, low, high, _, q_value = network._verdicts.numbers[:, : links.size]
+        kinds, kind = np.unique(words.edge_verdicts(network)[: links.size], return_inverse=True)
+        tests = {"kinds": kinds.tolist(), "kind": kind.tolist(), "q": _rounded(q_value, 2)}
+        tests |= {"estimate": _cents(estimate), "low": _cents(low), "high": _cents(high)}
+    if network._draws is not None and links.size:
+        frequency = _rounded(network._draws.frequency(links.codes(len(network.names))))
     return {
         "pageRows": _PAGE_ROWS,
         "names": [network.names[variable] for variable in used],
@@ -144,33 +153,56 @@ def _table(network: NetworkData, links: Links) -> dict[str, Any]:
         "target": ends[links.size :].tolist(),
         "partial": _rounded(links.partial),
         "stability": stability,
+        "frequency": frequency,
+        "tests": tests,
     }
 
 
-def _rounded(values: Floats) -> list[float]:
-    """To the three digits that the page shows, so that a tiny edge does not become zero."""
-    return [float(f"{value:.3g}") for value in values.tolist()]
+def _nodes(network: NetworkData) -> dict[str, Any]:
+    table = network.nodes.dropna(axis=1).sort_values("strength", ascending=False, kind="stable")
+    shown = table.head(_NODE_ROWS)
+    cut = f"Showing the strongest {_NODE_ROWS} of {len(table):,} variables; nodes.csv has them all"
+    return {
+        "costly": "closeness" in table,
+        "caption": cut if len(table) > _NODE_ROWS else "",
+        "columns": [words.measure_name(name) for name in table],
+        "rows": [
+            (
+                name,
+                [
+                    _NODE_FORMATS.get(k, "{:.3f}").format(v)
+                    for k, v in zip(table, cells, strict=True)
+                ],
+            )
+            for name, *cells in shown.itertuples(name=None)
+        ],
+    }
+
+
+def _rounded(values: Floats, digits: int = 3) -> list[float | None]:
+    """To the digits that the page shows, so that a tiny edge does not become zero."""
+    return [None if math.isnan(x) else float(f"{x:.{digits}g}") for x in values.tolist()]
+
+
+def _cents(values: Floats) -> list[float | None]:
+    return _rounded(values.round(2))
 
 
 def _charts(network: NetworkData) -> dict[str, str]:
-    charts = {}
+    charts, most = {}, spreads.MOST_ROWS
+    if network._verdicts.tested.any():
+        charts["evidence"] = chart(partial(spreads.draw_evidence, network, most))
     if len(network.selection) > 1:
-        charts["selection"] = _chart(curves.draw_selection, network)
-        charts["path"] = _chart(curves.draw_edge_counts, network)
+        charts["selection"] = chart(partial(curves.draw_selection, network))
+        charts["path"] = chart(partial(curves.draw_edge_counts, network))
     if len(network.history) > 1:
-        charts["convergence"] = _chart(curves.draw_convergence, network.history)
+        charts["convergence"] = chart(partial(curves.draw_convergence, network.history))
+    if (draws := network._draws) is not None:
+        drawings = {
+            "edge_spread": partial(spreads.draw_spread, network, draws, "edge", most),
+            "strength_spread": partial(spreads.draw_spread, network, draws, "strength", 40),
+            "case_dropping": partial(spreads.draw_case_dropping, draws),
+            "differences": partial(spreads.draw_differences, network, draws, "strength", 40),
+        }
+        charts |= {name: chart(draw, _SPREAD_SIZE) for name, draw in drawings.items()}
     return charts
-
-
-def _chart(draw: Callable[[Any, Axes], None], subject: Any) -> str:
-    svg = io.BytesIO()
-    # Not the user's style, which may be dark or need LaTeX.
-    with matplotlib.style.context(["default", _CHART_STYLE]):
-        figure = Figure(figsize=(4.6, 3.1), layout="constrained")
-        draw(subject, figure.add_subplot())
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return _data_uri("image/svg+xml", svg)
-
-
-def _data_uri(media_type: str, content: io.BytesIO) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content.getvalue()).decode()}"

@@ -1,13 +1,15 @@
 """Choosing the part of a network that a picture has room for, and finding its clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from invcov._base.types import Floats, Indices
+from invcov._base.types import Floats, Indices, Mask
 from invcov._report.words import count
 from invcov._results.links import Links
+from invcov._results.network import NetworkData
+from invcov._results.nodes import clusters, strengths, weighted_graph
 
 if TYPE_CHECKING:
     import networkx
@@ -25,20 +27,14 @@ class Part:
     variables: Indices
     links: Links
     caption: str  # Says what was left out. Empty when nothing was.
+    doubtful: Mask | None = None  # The edges that are not confirmed, if any were tested.
 
     @property
     def size(self) -> int:
         return len(self.variables)
 
     def graph(self) -> "networkx.Graph":
-        import networkx
-
-        source, target, partial, _ = self.links.take(slice(_MAX_CLUSTERED_EDGES))
-        graph = networkx.empty_graph(self.size)
-        graph.add_weighted_edges_from(
-            zip(source.tolist(), target.tolist(), np.abs(partial).tolist(), strict=True)
-        )
-        return graph
+        return weighted_graph(self.links.take(slice(_MAX_CLUSTERED_EDGES)), self.size)
 
     def matrix(self, order: Indices) -> Floats:
         """The partial correlations, with NaN on the diagonal."""
@@ -46,12 +42,6 @@ class Part:
         source, target, partial, _ = self.links
         matrix[source, target] = matrix[target, source] = partial
         return matrix[np.ix_(order, order)]
-
-
-def strengths(links: Links, size: int) -> Floats:
-    """The sum of each variable's absolute partial correlations."""
-    ends = np.concatenate([links.source, links.target])
-    return np.bincount(ends, np.tile(np.abs(links.partial), 2), size).astype(float)
 
 
 def network_part(links: Links, size: int, max_variables: int, max_edges: int) -> Part:
@@ -75,6 +65,13 @@ def network_part(links: Links, size: int, max_variables: int, max_edges: int) ->
     return Part(variables, _among(shown, variables, size), caption)
 
 
+def judged_part(network: NetworkData, max_variables: int, max_edges: int) -> Part:
+    part = network_part(network._links, len(network.names), max_variables, max_edges)
+    if network._n_confirmed is None:
+        return part
+    return replace(part, doubtful=~network._verdicts.confirmed[: part.links.size])
+
+
 def matrix_part(links: Links, size: int, max_variables: int) -> Part:
     """The most strongly connected variables, with every edge among them."""
     if size <= max_variables:
@@ -82,17 +79,6 @@ def matrix_part(links: Links, size: int, max_variables: int) -> Part:
     variables = np.sort(np.argsort(-strengths(links, size), kind="stable")[:max_variables])
     caption = f"Showing the {max_variables:,} most strongly connected of {size:,} variables"
     return Part(variables, _among(links, variables, size), caption)
-
-
-def clusters(graph: "networkx.Graph") -> list[list[int]]:
-    """Louvain communities, largest first. Variables without edges are in none."""
-    import networkx
-
-    if not graph.size(weight="weight") > 1e-100:  # Louvain divides by the square of this.
-        return []
-    found = networkx.community.louvain_communities(graph, seed=0)
-    groups = [sorted(group) for group in found if len(group) > 1]
-    return sorted(groups, key=lambda group: (-len(group), group[0]))
 
 
 def cluster_order(part: Part) -> tuple[Indices, list[tuple[int, int]]]:

@@ -16,8 +16,7 @@ from invcov._report.layout import arrange, label_scales
 from invcov._report.parts import Part, cluster_order
 from invcov._report.words import figure, label
 
-# Names are text, whatever dollar signs they hold.
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_DASHES: Any = (0, (3, 3))
 _FONT_SIZE = 8
 _SMALLEST_FONT = 4.5
 
@@ -34,6 +33,8 @@ def draw_network(part: Part, names: list[str], labels: bool | None, ax: Axes) ->
         linewidths=unit * drawing.widths[::-1],
         zorder=1,
     )
+    if part.doubtful is not None and part.doubtful.any():
+        lines.set_linestyle([_DASHES if doubtful else "-" for doubtful in part.doubtful[::-1]])
     ax.add_collection(lines)
     areas = (2 * unit * drawing.radii) ** 2
     x, y = drawing.xy.T
@@ -49,7 +50,7 @@ def draw_network(part: Part, names: list[str], labels: bool | None, ax: Axes) ->
     width, height = drawing.extent / 2
     ax.set(xlim=(-width, width), ylim=(-height, height), aspect="equal")
     ax.set_axis_off()
-    _sign_legend(ax, partial)
+    _sign_legend(ax, part)
     if part.caption:
         note(ax, part.caption)
 
@@ -69,7 +70,7 @@ def draw_matrix(part: Part, names: list[str], labels: bool | None, ax: Axes) -> 
 
     labelled = cell >= _SMALLEST_FONT if labels is None else labels
     texts = [label(names[variable]) for variable in part.variables[order]] if labelled else []
-    font = {"fontsize": np.clip(cell, _SMALLEST_FONT, _FONT_SIZE), **_LITERAL}
+    font = {"fontsize": np.clip(cell, _SMALLEST_FONT, _FONT_SIZE), **style.LITERAL}
     ax.set_xticks(range(len(texts)), texts, rotation=90, **font)
     ax.set_yticks(range(len(texts)), texts, **font)
     ax.tick_params(length=0)
@@ -98,11 +99,12 @@ def _label_node(ax: Axes, text: str, top: Floats) -> None:
         fontsize=_FONT_SIZE,
         color=style.INK,
         path_effects=[withStroke(linewidth=2, foreground="white")],
-        **_LITERAL,
+        **style.LITERAL,
     )
 
 
-def _sign_legend(ax: Axes, partial: Floats) -> None:
+def _sign_legend(ax: Axes, part: Part) -> None:
+    partial = part.links.partial
     if not len(partial):
         return
     handles = [
@@ -110,5 +112,7 @@ def _sign_legend(ax: Axes, partial: Floats) -> None:
         Line2D([], [], color=style.NEGATIVE, lw=2.5, label="Negative"),
         Line2D([], [], ls="none", label=f"Widest line: {figure(partial[0], 2)}"),
     ]
-    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "ncols": 3}
+    if part.doubtful is not None and part.doubtful.any():
+        handles.insert(2, Line2D([], [], color=style.MUTED, ls=_DASHES, label="Not confirmed"))
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "ncols": 4}
     ax.legend(handles=handles, frameon=False, fontsize="small", columnspacing=1, **below)

@@ -4,7 +4,17 @@ from html import escape
 
 import pandas as pd
 
-from invcov._report.words import alpha_figure, alpha_origin, count, figure, gap_figure, label
+from invcov._report.words import (
+    all_notices,
+    alpha_figure,
+    alpha_origin,
+    count,
+    edge_verdicts,
+    figure,
+    gap_figure,
+    label,
+    measure_name,
+)
 from invcov._results.network import NetworkData
 
 _EDGES_SHOWN = 5
@@ -15,8 +25,9 @@ def as_text(network: NetworkData) -> str:
     strongest = _strongest(network)
     if len(strongest):
         lines.append("  strongest partial correlations:")
-        lines += [f"    {value}  {a} -- {b}" for a, b, value in strongest.to_numpy()]
-    lines += [f"  notice: {notice}" for notice in network.notices]
+        for a, b, value, *verdict in strongest.to_numpy():
+            lines.append(f"    {value}  {a} -- {b}{''.join(f'  ({word})' for word in verdict)}")
+    lines += [f"  notice: {notice}" for notice in all_notices(network)]
     return "\n".join(lines)
 
 
@@ -28,32 +39,49 @@ def as_html(network: NetworkData) -> str:
         html += strongest.to_html(index=False, border=0)
     if len(strongest) < len(network.edges):
         html += f"<p>The strongest {len(strongest)} edges; all are in <code>.edges</code>.</p>"
-    if network.notices:
-        html += f"<ul>{''.join(f'<li>{escape(notice)}</li>' for notice in network.notices)}</ul>"
+    if all_notices(network):
+        html += (
+            f"<ul>{''.join(f'<li>{escape(notice)}</li>' for notice in all_notices(network))}</ul>"
+        )
     # The classes keep MathJax away from names such as $x$.
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 def _size(network: NetworkData) -> str:
     size = f"{count(len(network.names), 'variable')}, {count(len(network.edges), 'edge')}"
+    if network._n_confirmed is not None and len(network.edges):
+        size += f", {network._n_confirmed:,} confirmed"
     return size if network.n_samples is None else f"{size}, {count(network.n_samples, 'sample')}"
 
 
 def _facts(network: NetworkData) -> list[str]:
     trace = f", trace {figure(network.trace)}" if network.trace else ""
     state = "converged" if network.converged else "NOT converged"
-    return [
+    facts = [
         f"alpha {alpha_figure(network)} ({alpha_origin(network)}){trace}",
         f"{state}, duality gap {gap_figure(network)}",
     ]
+    if network._n_confirmed is not None and len(network.edges):
+        rest = "; the others may be chance or indirect" * (
+            network._n_confirmed < len(network.edges)
+        )
+        facts.insert(0, f"confirmed edges pass a test that keeps the false share near 5%{rest}")
+    if (draws := network._draws) is not None:
+        stability = draws.stability().dropna()
+        values = ", ".join(f"{measure_name(k).lower()} {v:.2f}" for k, v in stability.items())
+        facts.append(f"{count(draws.n_resamples, 'resample')}; stability: {values or 'undefined'}")
+    return facts
 
 
 def _strongest(network: NetworkData) -> pd.DataFrame:
     edges = network.edges.head(_EDGES_SHOWN)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "source": [label(name, 32) for name in edges["source"]],
             "target": [label(name, 32) for name in edges["target"]],
             "partial correlation": [f"{value:+.3f}" for value in edges["partial_correlation"]],
         }
     )
+    if network._n_confirmed is not None:
+        table["evidence"] = edge_verdicts(network)[:_EDGES_SHOWN]
+    return table

@@ -1,6 +1,6 @@
 """Colours and sizes shared by the plots and the page."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +12,14 @@ if TYPE_CHECKING:
 # The blue and vermilion of the Okabe–Ito palette, which colour-blind readers can tell apart.
 POSITIVE = "#0072b2"
 NEGATIVE = "#d55e00"
+SOUND = "#009e73"
 INK = "#1f2933"
 MUTED = "#66727f"
 NODE = "#b4bec9"
 FAINT = "#d9dee4"
 SCALE = ("#7f3300", NEGATIVE, "#f0b183", "#ffffff", "#8cc0e0", POSITIVE, "#003a63")
+# Names are text, whatever dollar signs they hold.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def sign_colours(partial: Floats) -> list[str]:

@@ -13,6 +13,9 @@ RULE_NAMES = {
     "aic": "AIC",
     "cv": "cross-validation",
     "stars": "StARS",
+    "fdr": "the test",
+    "shuffle": "the shuffle rule",
+    "edges": "the number of edges",
 }
 
 
@@ -53,4 +56,24 @@ def alpha_figure(network: NetworkData) -> str:
 
 def alpha_origin(network: NetworkData) -> str:
     rule = rule_name(network)
+    if network.settings.get("select") == "fdr":
+        return "edges chosen by the test"
     return f"chosen by {rule}" if rule else "given"
+
+
+def measure_name(measure: str) -> str:
+    return "Edges" if measure == "edge" else measure.replace("_", " ").capitalize()
+
+
+def edge_verdicts(network: NetworkData) -> list[str]:
+    """A word or two for each edge."""
+    verdicts = network._verdicts
+    plain = np.select(
+        [verdicts.confirmed, verdicts.tested], ["confirmed", "unconfirmed"], "untested"
+    )
+    return np.where(verdicts.one_row, np.strings.add(plain, ", one row"), plain).tolist()
+
+
+def all_notices(network: NetworkData) -> list[str]:
+    of_edges = network._verdicts.notes if network._links.size else []
+    return list(dict.fromkeys([*network.notices, *of_edges]))

@@ -22,19 +22,29 @@ class Links(NamedTuple):
     def size(self) -> int:
         return len(self.source)
 
-    def take(self, which: slice | Mask) -> "Links":
+    def codes(self, n_variables: int) -> Indices:
+        """One number for each pair: source * n_variables + target."""
+        return self.source * np.int64(n_variables) + self.target
+
+    def take(self, which: slice | Mask | Indices) -> "Links":
         return Links._make(column[which] for column in self)
 
 
-def links_of(precision: sparse.csr_array) -> Links:
+def links_of(precision: sparse.csr_array | Floats) -> Links:
     """The non-zeros above the diagonal, with their partial correlations."""
-    upper = sparse.triu(precision, k=1, format="coo")
-    upper.eliminate_zeros()
+    if isinstance(precision, np.ndarray):
+        rows, columns = np.nonzero(precision)
+        values = precision[rows, columns]
+    else:
+        stored = precision.tocsr()
+        rows = np.arange(stored.shape[0]).repeat(np.diff(stored.indptr))
+        columns, values = stored.indices, stored.data
+    upper = (columns > rows) & (values != 0)
+    source, target, entries = rows[upper], columns[upper], values[upper]
     scale = np.sqrt(precision.diagonal())
-    partial = -upper.data / scale[upper.row] / scale[upper.col]
+    partial = -entries / scale[source] / scale[target]
     # Ties go by position, so that the order does not depend on how the matrix is stored.
-    order = np.lexsort((upper.col, upper.row, -np.abs(partial)))
-    return Links(upper.row[order], upper.col[order], partial[order], upper.data[order])
+    return Links(source, target, partial, entries).take(np.lexsort((target, source, -abs(partial))))
 
 
 def edge_table(

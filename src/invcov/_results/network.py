@@ -1,14 +1,23 @@
 """A fit as plain data: a sparse precision matrix with names, its certificate and its story."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from invcov._base.types import Floats
-from invcov._results.links import edge_table, links_of
+from invcov._results.draws import Draws
+from invcov._results.evidence import Verdicts
+from invcov._results.links import Links, edge_table, links_of
+from invcov._results.nodes import is_large, node_table
+
+_NOT_KEPT = Verdicts.untested(
+    "The edges were not tested when this network was made, and it holds no samples. Fit it again."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,8 +37,73 @@ class NetworkData:
     notices: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     stability: sparse.csr_array | None = None
+    _examine: Callable[[], Verdicts] | Verdicts = _NOT_KEPT
+    _draws: Draws | None = None
 
     @cached_property
     def edges(self) -> pd.DataFrame:
         """One row for each edge, strongest partial correlation first."""
-        return edge_table(links_of(self.precision), self.names, self.stability)
+        return edge_table(self._links, self.names, self.stability)
+
+    @cached_property
+    def evidence(self) -> pd.DataFrame:
+        """What the data says of each edge, in the order of `edges`. It is computed on first use.
+
+        `estimate` is the partial correlation without shrinkage, and `low` to `high` its 95%
+        interval. `q_value` corrects `p_value` for all pairs, and `confirmed` is q ≤ 0.05. The
+        numbers are NaN where no valid test is possible, and `attrs["notices"]` says why.
+        """
+        return self._verdicts.table(edge_table(self._links, self.names, None).iloc[:, :2])
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """Centralities, predictability and cluster of each variable.
+
+        In a large graph, all but strength and expected influence are NaN until `measure_nodes`.
+        """
+        return node_table(self.precision, self._links, self.names, costly=not is_large(self._links))
+
+    def measure_nodes(self) -> pd.DataFrame:
+        """Complete `nodes` however long it takes, and return it."""
+        if is_large(self._links):
+            vars(self)["nodes"] = node_table(self.precision, self._links, self.names, costly=True)
+        return self.nodes
+
+    @cached_property
+    def partial_correlation(self) -> pd.DataFrame:
+        """The dense matrix of partial correlations, with 0 on its diagonal."""
+        source, target, partial, _ = self._links
+        matrix = np.zeros(self.precision.shape)
+        matrix[source, target] = matrix[target, source] = partial
+        return pd.DataFrame(matrix, self.names, self.names, copy=False)
+
+    @cached_property
+    def _links(self) -> Links:
+        return links_of(self.precision)
+
+    @property
+    def _stored_verdicts(self) -> Verdicts:
+        return self._examine if isinstance(self._examine, Verdicts) else self._examine()
+
+    @cached_property
+    def _verdicts(self) -> Verdicts:
+        """In the order of `_links`."""
+        return self._stored_verdicts.of(self._links, len(self.names))
+
+    @property
+    def _n_confirmed(self) -> int | None:
+        """None if there are edges, and none could be tested."""
+        untested = self._links.size and not self._verdicts.tested.any()
+        return None if untested else int(self._verdicts.confirmed.sum())
+
+    # A pickle holds the verdicts in place of the data, and no private class.
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        draws = None if self._draws is None else self._draws._asdict()
+        return {**state, "_examine": self._stored_verdicts._asdict(), "_draws": draws}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for name, kind in (("_examine", Verdicts), ("_draws", Draws)):
+            if state.get(name):
+                vars(self)[name] = kind(**state[name])

@@ -29,6 +29,14 @@ def check_destination(dir: str | os.PathLike[str], files: Layout = RESULT) -> No
         raise InputError(f"Cannot save to {dir}: {obstacle}")
 
 
+def taken_names(dir: str | os.PathLike[str], names: Layout, manifest: str) -> list[str]:
+    """Those of these files that are in the folder, and are not ours to replace."""
+    folder = _resolved(dir)
+    written = _read_manifest(folder / manifest)
+    paths = (folder / name for name in names)
+    return [path.name for path in paths if os.path.lexists(path) and _why_not_ours(path, written)]
+
+
 @contextmanager
 def staged(dir: str | os.PathLike[str], files: Layout = RESULT) -> Iterator[Path]:
     """An empty folder to write into. Its files move to `dir` when the block succeeds."""

@@ -1,6 +1,7 @@
 """Saving a Network as a result folder, and loading it again."""
 
 import json
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,23 +12,34 @@ from typing import Any
 from invcov._base.errors import InputError
 from invcov._results.network import NetworkData
 from invcov._saving import layouts as files
-from invcov._saving.destination import staged
-from invcov._saving.edges_csv import write_edges
+from invcov._saving.destination import check_destination, staged, taken_names
 from invcov._saving.graphml import write_graphml
 from invcov._saving.matrices import matrices_of, read_matrix, write_matrix
-from invcov._saving.summary import FORMAT_VERSION, entry, network_fields, summary
+from invcov._saving.statistics import read_statistics, write_statistics
+from invcov._saving.summary import FORMAT_VERSION, entry, network_fields, strings, summary
+from invcov._saving.tables import tables_of, write_table
+
+_LEFT_ALONE = "%s was not saved: a file of that name in %s is not invcov's, and was left alone."
 
 
 def save(network: NetworkData, dir: str | os.PathLike[str]) -> None:
     """See `Network.save`."""
     from invcov._report.page import render
 
-    with staged(dir) as folder:
+    check_destination(dir)
+    taken = taken_names(dir, files.YIELDING, files.MANIFEST)
+    layout = (*files.RESULT[:-1], *(n for n in files.YIELDING if n not in taken), files.SUMMARY)
+    with staged(dir, layout) as folder:
         content = json.dumps(summary(network), indent=2, allow_nan=False)
         (folder / files.SUMMARY).write_bytes(content.encode() + b"\n")
         for name, matrix in matrices_of(network).items():
             write_matrix(matrix, folder / name)
-        write_edges(network, folder / files.EDGES)
+        write_statistics(network, folder / files.STATISTICS)
+        for name, table in tables_of(network):
+            if name in taken:
+                logging.getLogger("invcov").warning(_LEFT_ALONE, name, dir)
+            else:
+                write_table(table(), folder / name)
         write_graphml(network, folder / files.GRAPHML)
         (folder / files.REPORT).write_bytes(render(network).encode(errors="backslashreplace"))
 
@@ -48,6 +60,12 @@ def read_fields(dir: str | os.PathLike[str]) -> dict[str, Any]:
     for field, name in stored.items():
         with _reading(folder / name):
             fields[field] = read_matrix(folder / name, len(fields["names"]), expected[name])
+    if content["format_version"] > 1:  # Version 1 had no evidence, and loads as untested.
+        with _reading(folder / files.SUMMARY):
+            checksum = entry(checksums, files.STATISTICS, str)
+            notes = strings(content, "evidence_notices")
+        with _reading(folder / files.STATISTICS):
+            fields |= read_statistics(folder / files.STATISTICS, checksum, notes)
     return fields
 
 

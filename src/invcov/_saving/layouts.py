@@ -7,6 +7,13 @@ GRAPHML = "network.graphml"
 REPORT = "report.html"
 PENALTY = "penalty-matrix.npy"
 STABILITY = "edge-stability.mtx"
+STATISTICS = "invcov-statistics.npz"
+EVIDENCE = "evidence.csv"
+NODES = "nodes.csv"
+PARTIALS = "partial-correlations.csv"
+BOOTSTRAP_EDGES = "bootstrap-edges.csv"
+BOOTSTRAP_NODES = "bootstrap-nodes.csv"
+CASE_DROPPING = "bootstrap-case-dropping.csv"
 MANIFEST = ".invcov-manifest.json"
 SAMPLES = "samples.csv"
 TRUE_EDGES = "true-edges.csv"
@@ -17,5 +24,17 @@ COVARIANCE = "covariance.csv"
 # Wherever a process is killed, the manifest then covers every file present, and a summary is
 # present only with all of its data.
 Layout = tuple[str, ...]
-RESULT: Layout = (MANIFEST, PRECISION, PENALTY, STABILITY, EDGES, GRAPHML, REPORT, SUMMARY)
+RESULT: Layout = (
+    MANIFEST,
+    PRECISION,
+    PENALTY,
+    STABILITY,
+    STATISTICS,
+    EDGES,
+    GRAPHML,
+    REPORT,
+    SUMMARY,
+)
+# Programs older than these tables may keep their own under such names. Those are left alone.
+YIELDING = (EVIDENCE, NODES, PARTIALS, BOOTSTRAP_EDGES, BOOTSTRAP_NODES, CASE_DROPPING)
 SIMULATION: Layout = (".invcov-simulation.json", TRUE_PRECISION, TRUE_EDGES, COVARIANCE, SAMPLES)

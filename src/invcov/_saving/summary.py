@@ -6,25 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invcov._results.links import links_of
+from invcov._results.draws import Draws
 from invcov._results.network import NetworkData
+from invcov._saving.layouts import STATISTICS
 from invcov._saving.matrices import checksum, matrices_of
+from invcov._saving.statistics import arrays_of, checksum_of
 from invcov._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLES = ("selection", "history")
 
 
 def summary(network: NetworkData) -> dict[str, Any]:
     """What summary.json holds. Non-finite numbers become the strings "inf", "-inf" and "nan"."""
     tables = {name: getattr(network, name) for name in _TABLES}
+    verdicts = network._verdicts
+    lone = network._links.take(verdicts.one_row)
+    checksums = {name: checksum(matrix) for name, matrix in matrices_of(network).items()}
     return _plain(
         {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
             "n_variables": len(network.names),
             "n_samples": network.n_samples,
-            "n_edges": links_of(network.precision).size,
+            "n_edges": network._links.size,
+            "n_confirmed": network._n_confirmed,
             "alpha": None if np.ndim(network.alpha) else float(network.alpha),
             "trace": network.trace,
             "objective": network.objective,
@@ -33,12 +39,17 @@ def summary(network: NetworkData) -> dict[str, Any]:
             "seed": network.settings.get("seed"),
             "settings": network.settings,
             "notices": network.notices,
+            "evidence_notices": verdicts.notes,
+            "one_row_edges": [
+                [network.names[i], network.names[j]] for i, j in zip(*lone[:2], strict=True)
+            ],
+            "bootstrap": _bootstrap(network._draws),
             "names": network.names,
             **{name: table.to_dict("records") for name, table in tables.items()},
             "column_types": {
                 name: table.dtypes.astype(str).to_dict() for name, table in tables.items()
             },
-            "checksums": {name: checksum(matrix) for name, matrix in matrices_of(network).items()},
+            "checksums": checksums | {STATISTICS: checksum_of(arrays_of(network))},
         }
     )
 
@@ -47,8 +58,8 @@ def network_fields(content: dict[str, Any]) -> dict[str, Any]:
     """The inverse of `summary`, as arguments of Network. Raises ValueError on damage."""
     types = entry(content, "column_types", dict)
     return {
-        "names": _strings(content, "names"),
-        "notices": _strings(content, "notices"),
+        "names": strings(content, "names"),
+        "notices": strings(content, "notices"),
         "n_samples": entry(content, "n_samples", int, float, type(None)),
         "converged": entry(content, "converged", bool),
         "settings": entry(content, "settings", dict),
@@ -65,6 +76,18 @@ def entry(content: dict[str, Any], key: str, *kinds: type) -> Any:
     if type(content[key]) not in kinds:
         raise ValueError(f"{key!r} has the wrong type")
     return content[key]
+
+
+def _bootstrap(draws: Draws | None) -> dict[str, Any] | None:
+    if draws is None:
+        return None
+    return {
+        "n_resamples": draws.n_resamples,
+        "n_failed": draws.n_failed,
+        "n_failed_subsamples": draws.n_failed_subsamples,
+        "block_size": draws.block_size,
+        "stability": draws.stability().to_dict(),
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -85,7 +108,7 @@ def _number(content: dict[str, Any], key: str) -> float:
     return float(entry(content, key, int, float))
 
 
-def _strings(content: dict[str, Any], key: str) -> list[str]:
+def strings(content: dict[str, Any], key: str) -> list[str]:
     items = entry(content, key, list)
     if not all(isinstance(item, str) for item in items):
         raise ValueError(f"{key!r} must hold only text")

@@ -45,11 +45,13 @@ def selection_warnings(selection: Selection, n_edges: int) -> list[str]:
     trials, alpha = choice.trials, choice.chosen.alpha
     messages = list(choice.warnings)
     failed = [trial for trial in trials if trial.error]
-    if failed:
+    if failed and (choice.on_grid or failed[0].alpha < alpha):
         messages.append(
             f"The search stopped at alpha {failed[0].alpha:.4g}, where a fit failed; it and lower "
             f"values were left out of the choice. {failed[0].error}"
         )
+    if not choice.on_grid:
+        return messages
     if n_edges == 0:
         messages.append(
             f"The selected graph is empty: it has no edges at alpha {alpha:.4g}. The data may be "

@@ -15,6 +15,7 @@ class Plan:
 
     Attributes:
         rule: Chooses alpha; None if it was given.
+        fallback: The plan to try if that rule's graph is empty.
         alphas: The user's grid, falling.
         alpha_is_matrix: The model's weights were given as the whole penalty.
         seed: Seeds folds and subsamples.
@@ -25,6 +26,7 @@ class Plan:
 
     model: Model
     rule: Rule | None
+    fallback: "Plan | None" = None
     alphas: list[float] | None
     alpha_is_matrix: bool
     choose_trace: bool

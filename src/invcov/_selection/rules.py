@@ -6,12 +6,16 @@ from invcov._base.errors import InputError
 from invcov._base.types import Splitter
 from invcov._selection.criteria import AIC, BIC, EBIC
 from invcov._selection.cross_validation import CV
+from invcov._selection.fdr import FDR
 from invcov._selection.search import Rule
+from invcov._selection.shuffle import Shuffle
 from invcov._selection.stars import StARS
 
-Select: TypeAlias = Literal["ebic", "bic", "aic", "cv", "stars"] | Rule | Splitter
+Select: TypeAlias = Literal["ebic", "bic", "aic", "cv", "stars", "fdr", "shuffle"] | Rule | Splitter
 
-RULES: dict[str, Rule] = {rule._name: rule for rule in (EBIC(), BIC(), AIC(), CV(), StARS())}
+RULES: dict[str, Rule] = {
+    rule._name: rule for rule in (EBIC(), BIC(), AIC(), CV(), StARS(), FDR(), Shuffle())
+}
 
 
 def rule_for(select: Select) -> Rule:

@@ -14,6 +14,7 @@ from invcov._base.progress import Progress
 from invcov._base.types import Indices
 from invcov._components.sources import Source
 from invcov._covariance import Covariance, Samples
+from invcov._evidence.verdicts import Examiner
 from invcov._selection.model import Model
 from invcov._selection.resampling import Fitted, Split, fit_split
 from invcov._workers.pool import Workers
@@ -52,13 +53,20 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The trials in falling alpha, and the one that was chosen."""
+    """The trials in falling alpha, and the one that was chosen.
+
+    Attributes:
+        on_grid: False for a rule that homes in on its alpha, and warns by itself if it cannot.
+        graph: The pairs that may be edges, for a rule that picks them itself.
+    """
 
     trials: list[Trial]
     chosen: Trial
     stability: sparse.csr_array | None = None
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    on_grid: bool = True
+    graph: sparse.csr_array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +80,26 @@ class Search:
     """
 
     source: Source
-    n_samples: int
+    examiner: Examiner
     model: Model
     alphas: list[float] | None
     largest_alpha: Callable[[], float]
     workers: Workers
     splits: range
     progress: Progress
+    seed: int
+
+    @property
+    def covariance(self) -> Covariance:
+        return self.examiner.covariance
+
+    @property
+    def samples(self) -> Samples | None:
+        return self.examiner.samples
+
+    @property
+    def n_samples(self) -> int:
+        return self.examiner.n_samples or 0
 
     def resample(
         self, alphas: Sequence[float], label: str
@@ -95,6 +116,8 @@ class Rule(ABC):
 
     _name: ClassVar[str]
     _needs_samples: ClassVar[bool] = True
+    _needs_sample_size: ClassVar[bool] = True
+    _draws: ClassVar[bool] = False  # Random numbers, beyond those of its splits.
 
     def _splits(self, samples: Samples, rng: np.random.Generator) -> list[Split]:
         return []

@@ -8,6 +8,7 @@ import numpy as np
 from invcov._base.progress import Progress
 from invcov._components.sources import Source
 from invcov._covariance import Samples
+from invcov._evidence.verdicts import Examiner
 from invcov._selection.cross_validation import CV, best_of, cross_validate
 from invcov._selection.model import Model
 from invcov._selection.plan import Plan
@@ -33,12 +34,11 @@ class Selection:
 
 def select(
     source: Source,
-    samples: Samples | None,
-    n_samples: int,
+    examiner: Examiner,
     plan: Plan,
     progress: Progress,
 ) -> Selection:
-    rule, model = plan.rule, plan.model
+    rule, model, samples = plan.rule, plan.model, examiner.samples
     resampling, splits, folds = None, range(0), range(0)
     if samples is not None:
         resampling, splits, folds = _resampling(samples, plan)
@@ -48,10 +48,18 @@ def select(
         # Where nothing can be linked, any grid gives the same graph.
         return source.largest_alpha(model.penalty.given_weights, model.options.threads) or 1.0
 
-    drew = plan.seed if resampling and resampling.splits else None
+    drew = plan.seed if (resampling and resampling.splits) or (rule and rule._draws) else None
     with Workers(resampling, plan.n_jobs, holds_gil=source.size < _THREADED_SIZE) as workers:
         search = Search(
-            source, n_samples, model, plan.alphas, largest_alpha, workers, splits, progress
+            source,
+            examiner,
+            model,
+            plan.alphas,
+            largest_alpha,
+            workers,
+            splits,
+            progress,
+            plan.seed,
         )
         if rule and not plan.choose_trace:
             choice = rule._choose(search)

@@ -13,7 +13,8 @@ function decimal(value) {
 function setUpTable() {
   const table = byId("edge-table");
   if (!table) return () => {};
-  const { pageRows, names, source, target, partial, stability } = readData("table-data");
+  const data = readData("table-data");
+  const { pageRows, names, source, target, partial, stability, frequency, tests } = data;
   const search = byId("search");
   const headers = [...table.querySelectorAll("th")];
   const lowerNames = names.map((name) => name.toLowerCase());
@@ -25,7 +26,8 @@ function setUpTable() {
     if (column === "rank") return partial.map((_, edge) => edge);
     // Three digits leave ties, which the rank breaks in the order of the exact values.
     if (column === "partial") return partial.map((v, edge) => Math.sign(v) * (order.length - edge));
-    if (column === "stability") return stability;
+    if (column === "stability" || column === "frequency") return data[column];
+    if (tests && column in tests) return tests[column].map((value) => value ?? 2); // Untested.
     const { compare } = new Intl.Collator("en", { numeric: true });
     const place = new Int32Array(names.length);
     [...names.keys()].sort((a, b) => compare(names[a], names[b])).forEach((n, i) => (place[n] = i));
@@ -66,6 +68,15 @@ function setUpTable() {
     bar.className = partial[edge] > 0 ? "positive" : "negative";
     bar.style.width = `${length}%`;
     bar.style.marginLeft = `${partial[edge] > 0 ? 50 : 50 - length}%`;
+    if (tests) {
+      const [q, kind] = [tests.q[edge], tests.kinds[tests.kind[edge]]];
+      const shown = (name) => tests[name][edge].toFixed(2).replace("-", "−");
+      const interval = () => `${shown("estimate")} (${shown("low")} to ${shown("high")})`;
+      addCell(q === null ? "" : interval(), "number");
+      addCell(q === null ? "" : q < 0.001 ? "<0.001" : q.toPrecision(2), "number");
+      addCell(kind, kind === "confirmed" ? "confirmed" : "doubtful");
+    }
+    if (frequency) addCell(`${Math.round(100 * frequency[edge])}%`, "number");
     if (stability) addCell(stability[edge].toFixed(2), "number");
   }
 

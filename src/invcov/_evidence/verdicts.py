@@ -1,0 +1,117 @@
+"""From a dataset and some pairs to verdicts, with what the user should know about them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from invcov._base.types import Indices, Mask
+from invcov._base.wording import counted
+from invcov._covariance import Covariance, Samples
+from invcov._evidence.scores import Scores
+from invcov._evidence.study import LEAST_FREEDOM, Results, Study
+from invcov._kernels.threads import blas_threads
+from invcov._results.evidence import Verdicts
+
+_NOTABLE = 1.5  # A factor on the variance that is worth a sentence.
+_NAMED = 3
+
+
+@dataclass(eq=False)
+class Examiner:
+    """Tests pairs of one dataset. The work that all pairs share is done once, on first use."""
+
+    covariance: Covariance
+    samples: Samples | None
+    n_samples: int | None
+    names: list[str]
+    threads: int
+
+    def obstacle(self) -> str | None:
+        """Why no pair can be tested, if that is so."""
+        size, n = self.covariance.size, self.n_samples
+        if n is None:
+            return "it takes the number of samples behind the matrix: give n_samples (--n-samples)"
+        if n < LEAST_FREEDOM + 2:
+            return f"it takes at least {LEAST_FREEDOM + 2} samples"
+        if self.samples and self.samples.transform == "clr" and math.sqrt(n) > size - 1:
+            return (
+                f"the log-ratios of {size} parts sum to zero, which with {n} samples would make "
+                "independent parts look linked"
+            )
+        return None
+
+    def discoveries(self, level: float) -> Indices:
+        """The codes of the pairs whose q-value is within `level`."""
+        with blas_threads(1):
+            return self._study.discoveries(level)
+
+    def verdicts(self, codes: Indices) -> Verdicts:
+        if not len(codes):
+            return Verdicts.untested("")._replace(notes=[])
+        if obstacle := self.obstacle():
+            return Verdicts.untested(obstacle_notice(obstacle))
+        codes = np.sort(codes)
+        with blas_threads(1):
+            results = self._study.test(codes)
+        one_row = results.noise.decisive_row >= 0
+        return Verdicts(codes, np.array(results[:5]), one_row, self._notes(codes, results, one_row))
+
+    @cached_property
+    def _study(self) -> Study:
+        if self.samples is None:
+            return Study(Scores.of_matrix(self.covariance, self.n_samples or 0), self.threads)
+        return Study(Scores.of_samples(self.samples), self.threads)
+
+    def _notes(self, codes: Indices, results: Results, one_row: Mask) -> list[str]:
+        if self.samples is None:
+            notes = [
+                "Without the samples, the tests take the rows to be independent and normal. Heavy "
+                "tails, ties or a time series would make them confirm false edges."
+            ]
+        else:
+            notes = self._cost_notes(self.samples, results)
+        untested, wandering = np.isnan(results.p_value), np.isinf(results.noise.persistence)
+        if wandering.any():
+            notes.append(
+                f"No valid test is possible for {self._listed(codes[wandering])}: both variables "
+                'drift from row to row. Fit the changes of a time series, transform="difference" '
+                "(--transform), or adjust for the groups by which rows are sorted (--adjust-for)."
+            )
+        if (untested & ~wandering).any():
+            notes.append(
+                f"No valid test is possible for {self._listed(codes[untested & ~wandering])}: too "
+                "few independent rows hold both variables, or other variables determine one."
+            )
+        if one_row.any():
+            strongest = np.argsort(-np.nan_to_num(np.abs(results.estimate[one_row])), kind="stable")
+            notes.append(
+                f"One row makes over half of the correlation of "
+                f"{self._listed(codes[one_row][strongest])}."
+            )
+        return notes
+
+    def _cost_notes(self, samples: Samples, results: Results) -> list[str]:
+        notes, noise, n = [], results.noise, len(samples.values)
+        if _NOTABLE < (factor := float(np.median(noise.persistence))) < math.inf:
+            notes.append(
+                f"Rows resemble their neighbours, so for a typical edge the tests count the "
+                f"{n} rows as {n / factor:.0f} independent ones."
+            )
+        if (factor := float(np.median(noise.tails))) > 2 * _NOTABLE:
+            advice = ' Ranks may confirm more: correlation="nonparanormal" (--correlation).'
+            notes.append(
+                f"Heavy tails make a typical edge {math.sqrt(factor):.1f} times as uncertain, and "
+                f"the tests allow for that.{advice * (samples.correlation == 'pearson')}"
+            )
+        return notes
+
+    def _listed(self, codes: Indices) -> str:
+        ends = zip(*np.divmod(codes[:_NAMED], len(self.names)), strict=True)
+        pairs = ", ".join(f"{self.names[i]!r} with {self.names[j]!r}" for i, j in ends)
+        return f"{counted(len(codes), 'edge')} ({'such as ' * (len(codes) > _NAMED)}{pairs})"
+
+
+def obstacle_notice(obstacle: str) -> str:
+    return f"No valid test of the edges is possible: {obstacle}."

@@ -1,0 +1,42 @@
+"""An information criterion's choice for many small problems at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from invcov._components.sources import Source
+from invcov._covariance import Samples
+from invcov._selection.criteria import _Criterion, default_grid
+from invcov._selection.plan import Plan
+from invcov._solvers.batch import scout_paths
+
+_LARGEST = 64
+_MOST_ROWS = 1_000_000  # Beyond, n times the float32 rounding of a loss is the price of an edge.
+
+
+def can_scout(samples: Samples, plan: Plan) -> bool:
+    penalty = plan.model.penalty
+    return (
+        isinstance(plan.rule, _Criterion)
+        and samples.standardize
+        and 1 < len(samples.names) <= _LARGEST
+        and len(samples.values) <= _MOST_ROWS
+        and penalty.weights is None
+        and not (penalty.diagonal.any() or plan.model.adaptive or plan.choose_trace or plan.refit)
+        and all(0 < alpha < np.inf for alpha in plan.alphas or ())
+    )
+
+
+def scouted_alphas(sources: Sequence[Source], sizes: list[int], plan: Plan) -> list[float | None]:
+    """None where the scout could not follow the whole path."""
+    assert isinstance(plan.rule, _Criterion)
+    size = sources[0].size
+    matrices = np.array([source.block(np.arange(size)) for source in sources])
+    grids = [plan.alphas or default_grid(s.largest_alpha(None, 1) or 1.0) for s in sources]
+    losses, edges = scout_paths(matrices, np.array(grids))
+    prices = [plan.rule._price(n, size) for n in sizes]
+    scores = np.array(sizes)[:, None] * losses + np.array(prices)[:, None] * edges
+    return [
+        grid[int(row.argmin())] if np.isfinite(row).all() else None
+        for grid, row in zip(grids, scores, strict=True)
+    ]
