@@ -29,6 +29,7 @@ def nearest(name: str, names: Sequence[str]) -> str:
     """A sentence that helps with a name that is not among these."""
     from difflib import get_close_matches
 
-    close = get_close_matches(name, names, n=1)
-    quoted = [repr(other) for other in names[:SHOWN]]
+    close = [other for other in names if other.casefold() == name.casefold()]
+    close = close or get_close_matches(name, names, n=1)
+    quoted = [repr(other[:60]) for other in names[:SHOWN]]
     return f"Did you mean {close[0]!r}?" if close else f"It has {listing(quoted, len(names))}."

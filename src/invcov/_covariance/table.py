@@ -14,6 +14,7 @@ from invcov._base.errors import InputError
 from invcov._base.names import default_names
 from invcov._base.types import Floats, Mask
 from invcov._base.wording import counted, listing, named
+from invcov._kernels.free_memory import available_bytes
 
 _REAL_KINDS = "biuf"
 _WORKING_COPIES = 4
@@ -71,7 +72,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     if hasattr(data, "to_df"):  # AnnData
         return data.to_df()
     if hasattr(data, "to_pandas"):  # Arrow and Polars
-        return data.to_pandas()
+        frame = data.to_pandas()
+        for name, kind in zip(frame.columns, getattr(data, "dtypes", ()), strict=False):
+            if type(kind).__name__ == "Enum":  # Older Polars forgets that these have an order.
+                frame[name] = frame[name].cat.set_categories(list(kind.categories), ordered=True)
+        return frame
     return pd.DataFrame(np.asarray(data), columns=list(data.columns))
 
 
@@ -108,10 +113,8 @@ def _as_array(data: Any) -> np.ndarray:
 
 def _dense(matrix: Any) -> np.ndarray:
     """What a sparse matrix leaves out is 0, and not missing."""
-    import psutil
-
     needed = _WORKING_COPIES * 8 * math.prod(matrix.shape)
-    if needed > psutil.virtual_memory().available:
+    if needed > available_bytes():
         raise InputError(
             f"The sparse matrix has the shape {matrix.shape}, and correlating it takes about "
             f"{needed / 2**30:.3g} GiB, more than is free. Keep fewer rows or columns."

@@ -1,6 +1,7 @@
 """How numbers and missing values are spelled. The patterns suit both `re` and Arrow."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import product
 
@@ -50,7 +51,7 @@ def is_word(cell: str, na_values: Iterable[str] = ()) -> bool:
 
 def plain(word: str) -> str:
     """A word without the differences of case and spacing that typing leaves."""
-    return " ".join(word.casefold().replace("’", "'").split())
+    return " ".join(unicodedata.normalize("NFKC", word).casefold().replace("’", "'").split())
 
 
 def are_quantities(cells: Sequence[str]) -> bool:

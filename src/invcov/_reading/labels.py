@@ -83,6 +83,8 @@ def looks_like_numbering(name: str, values: np.ndarray) -> bool:
     """Whether a column that is kept as data may merely number the samples."""
     if len(values) >= 10 and values[1] == values[0] + 1:
         return bool((values[1:] == values[:-1] + 1).all())
+    if TIME_NAME.fullmatch(name) and len(values) > 2 and (values[1:] > values[:-1]).all():
+        return True
     return bool(_IDENTIFIER.fullmatch(name)) and not _has_fractions(values)
 
 

@@ -54,7 +54,9 @@ def _text_error(selection: Selection, is_text: NDArray[np.bool_]) -> ReadError:
         )
     marks = is_text.T if selection.transposed else is_text
     first = int(marks.any(axis=1).argmax())
-    if marks.shape[1] > 1 and marks[first].all():
+    values = selection.pick(selection.grid.values)
+    numbers = ~np.isnan(values.T if selection.transposed else values)
+    if marks[first].sum() > 1 and not numbers[first].any():
         row = int(selection.grid.row_numbers[selection.rows[first]])
         if first:
             return ReadError(cause, f"If the table ends above it, pass --last-row {row - 1}.")

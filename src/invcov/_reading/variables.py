@@ -1,6 +1,5 @@
 """Which cells of a grid are modelled, and what the variables and samples are called."""
 
-import difflib
 import re
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invcov._base.names import default_names
+from invcov._base.wording import nearest
 from invcov._reading.cells import are_quantities
 from invcov._reading.grid import Grid
 from invcov._reading.labels import is_numbering, label_columns, looks_like_numbering
@@ -247,8 +247,7 @@ def _expanded(given: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
 def _check_known(flag: str, wanted: tuple[str, ...], names: list[str]) -> None:
     known = set(names)
     if unknown := [name for name in wanted if name not in known]:
-        close = difflib.get_close_matches(unknown[0], names, n=1)
-        hint = f"Did you mean {quote(close[0])}?" if close else f"It has {listing(names)}."
+        hint = nearest(unknown[0], names)
         raise ReadError(f"{flag} names {listing(unknown)}, which the table does not have.", hint)
 
 

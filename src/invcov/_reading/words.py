@@ -118,13 +118,14 @@ def _by_levels(grid: Grid, column: int, cells: list[str], options: Options) -> n
     strays = [
         c for c in counts if c not in known and c not in MISSING and c not in options.na_values
     ]
-    if sum(counts[cell] for cell in known) <= sum(counts[cell] for cell in strays):
+    if 3 * sum(counts[cell] for cell in known) <= sum(counts[cell] for cell in strays):
         return None
     if strays:
         raise ReadError(
             f"{grid.place(cells.index(strays[0]), column)} holds {quote(strays[0])}, which is not "
             "among the --levels.",
-            "Add it in its place, or pass it to --na-values if it is no answer.",
+            "Add it in its place, pass it to --na-values if it is no answer, or leave the column "
+            "out with --exclude.",
         )
     start = 0 if options.transpose else _start_of_scale(levels, {plain(cell) for cell in known})
     codes = {cell: levels.index(plain(cell), start) + 1.0 for cell in known}
