@@ -1,7 +1,7 @@
-"""The ten cases, and a judge of answers that shares no code with invcov.
+"""The cases of the race, and a judge of answers that shares no code with invcov.
 
-The cases come from the folder of reference data. Without it, the five synthetic ones are drawn by
-`invcov.simulate`. All penalise the diagonal.
+The ten large cases come from the folder of reference data. Without it, the five synthetic ones
+are drawn by `invcov.simulate`, as the two small ones always are. All penalise the diagonal.
 """
 
 import math
@@ -33,9 +33,27 @@ def stock_returns() -> Any:
     return np.diff(np.log(prices), axis=0)
 
 
+def genes() -> Any:
+    """The bladder data; without it, a few factors that touch every one of as many variables."""
+    if (SHARED / "data/bladder.npy").exists():
+        return np.load(SHARED / "data/bladder.npy")
+    print("There is no ../shared, so a factor model stands in for the bladder data.")
+    rng = np.random.default_rng(0)
+    loadings = rng.standard_normal((4, 22283)) * [[1.2], [0.6], [0.4], [0.3]]
+    return rng.standard_normal((57, 4)) @ loadings + rng.standard_normal((57, 22283))
+
+
+SMALL: dict[str, Case] = {
+    "uniform-25": (lambda: uniform_correlation(25, 200, density=0.3), 0.1),
+    "uniform-60": (lambda: uniform_correlation(60, 120), 0.15),
+}
+
+
 def cases(quick: bool = False) -> dict[str, Case]:
-    if quick:
-        return {"uniform-60": (lambda: uniform_correlation(60, 120), 0.15)}
+    return {"uniform-25": SMALL["uniform-25"]} if quick else _large_cases() | SMALL
+
+
+def _large_cases() -> dict[str, Case]:
     if (SHARED / "yardstick.py").exists():
         listed = runpy.run_path(str(SHARED / "yardstick.py"))["CASES"]
         return {name: (make, alpha) for name, (make, alpha, _) in listed.items()}

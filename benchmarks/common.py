@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+PAUSE = 0.15  # Seconds: enough for caches to cool and for idle BLAS threads to stop spinning.
+REPEATS, BUDGET = 15, 3.0
 
 
 class Journal:
@@ -71,6 +74,16 @@ def best_time(
         seconds, result = timed(function)
         times.append(seconds)
     return min(times), result
+
+
+def median_after_pause(function: Callable[[], Any]) -> tuple[float, Any]:
+    """What a user's single call sees. Slow functions are run fewer times."""
+    times: list[float] = []
+    while len(times) < REPEATS and sum(times) < BUDGET:
+        time.sleep(PAUSE)
+        seconds, result = timed(function)
+        times.append(seconds)
+    return statistics.median(times), result
 
 
 def geometric_mean(values: Sequence[float]) -> float:

@@ -1,12 +1,16 @@
-"""Seconds to an objective within 1e-5 of the certified optimum, for every solver and peer."""
+"""Seconds to an objective within 1e-5 of the certified optimum, for every solver and peer.
+
+Name cases, solvers or both to run only those.
+"""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import invcov
-from benchmarks.cases import cases, lower_bound, objective
-from benchmarks.common import Run, figure, geometric_mean, new_figure, table
+from benchmarks.cases import SMALL, cases, lower_bound, objective
+from benchmarks.common import Journal, Run, figure, geometric_mean, new_figure, table
 from benchmarks.isolated import isolated
 from benchmarks.peers import ADAPTERS, FROM_PYPI
 
@@ -20,17 +24,25 @@ Result = dict[str, Any]
 
 def main(run: Run) -> None:
     journal, listed = run.journal("race"), cases(run.quick)
+    # Which tolerance a solver needs does not depend on the machine, so later runs keep it.
+    needed = Journal(run.folder / "race-tolerances.jsonl", resume=True)
+    named = [name for name in run.only if name in ADAPTERS]
+    solvers = [name for name in ADAPTERS if not named or name in ("auto", *named)]
     results: dict[str, dict[str, Result]] = {}
-    for name in run.chosen(listed):
+    for name in replace(run, only=[name for name in run.only if name not in named]).chosen(listed):
         make, alpha = listed[name]
         cov = make()
-        bound = journal.get(f"{name} optimum", partial(certified_bound, cov, alpha))
-        results[name] = {
-            solver: journal.get(f"{name} {solver}", partial(race, solver, cov, alpha, bound))
-            for solver in ADAPTERS
-        }
+        bound = needed.get(f"{name} optimum", partial(certified_bound, cov, alpha))
+        results[name] = {}
+        for solver in solvers:
+            key = f"{name} {solver}"
+            job = partial(race, solver, cov, alpha, bound, needed.results.get(key))
+            results[name][solver] = result = journal.get(key, job)
+            if result["status"] == "ok":
+                needed.add(key, result["tolerance"])
     rows = [[name, *map(_cell, row.values())] for name, row in results.items()]
-    run.report("race", table(["Case", *ADAPTERS], rows), _ratios(results))
+    large = {name: row for name, row in results.items() if name not in SMALL}
+    run.report("race", table(["Case", *solvers], rows), _ratios(large or results))
     _plot(results).savefig(run.folder / "race.png")
 
 
@@ -41,11 +53,13 @@ def certified_bound(cov: Any, alpha: float) -> float:
     return bound
 
 
-def race(solver: str, cov: Any, alpha: float, bound: float) -> Result:
+def race(solver: str, cov: Any, alpha: float, bound: float, known: float | None = None) -> Result:
     """The loosest tolerance that is accurate enough, found to within a factor of three."""
     adapter = ADAPTERS[solver]
     if not adapter.installed():
         return {"status": "not installed"}
+    if known and (result := _attempt(solver, cov, alpha, known, bound))["status"] == "ok":
+        return result
     for tolerance in adapter.TOLERANCES:
         result = _attempt(solver, cov, alpha, tolerance, bound)
         if result["status"] == "ok" and tolerance != adapter.TOLERANCES[0]:
@@ -90,7 +104,8 @@ def _ratios(results: dict[str, dict[str, Result]]) -> str:
     rivals = {"glassoFast": ["glassoFast"], "Best from PyPI": list(FROM_PYPI)}
     columns = {
         label: [
-            min(row[peer].get("seconds", math.inf) for peer in peers) / row["auto"]["seconds"]
+            min(row.get(peer, {}).get("seconds", math.inf) for peer in peers)
+            / row["auto"]["seconds"]
             for row in results.values()
         ]
         for label, peers in rivals.items()
@@ -113,11 +128,21 @@ def _plot(results: dict[str, dict[str, Result]]) -> Any:
         "pyhuge": ("v", "#CC79A7"),
         "scikit-learn": ("P", "#555555"),
     }
+    looks = {
+        solver: look for solver, look in looks.items() if solver in next(iter(results.values()))
+    }
     for number, (solver, (marker, colour)) in enumerate(looks.items()):
         for y, row in enumerate(results.values()):
             face = colour if row[solver]["status"] == "ok" else "none"
             seconds = row[solver].get("seconds", math.nan)
-            ax.plot(seconds, y + 0.09 * (number - 2.5), marker, color=colour, mfc=face, ms=6)
+            ax.plot(
+                seconds,
+                y + 0.09 * (number - (len(looks) - 1) / 2),
+                marker,
+                color=colour,
+                mfc=face,
+                ms=6,
+            )
         ax.plot([], [], marker, color=colour, label="invcov" if solver == "auto" else solver)
     ax.set_yticks(range(len(results)), results)
     ax.set(xscale="log", xlabel="Seconds (hollow: timed out, or not accurate enough)")

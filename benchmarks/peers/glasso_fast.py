@@ -12,4 +12,6 @@ def installed() -> bool:
 
 
 def solve(cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
-    return r.time_call("glassoFast", f"glassoFast(S, {alpha}, thr = {tolerance})$wi", cov)
+    return r.time_call(
+        "glassoFast", f"glassoFast(S, {alpha}, thr = {tolerance})$wi", cov, paused=True
+    )

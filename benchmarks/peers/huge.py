@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import best_time
+from benchmarks.common import median_after_pause
 
 TOLERANCES = [0.0]
 
@@ -17,7 +17,7 @@ def installed() -> bool:
 def solve(cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
     from pyhuge import huge_glasso
 
-    seconds, result = best_time(
+    seconds, result = median_after_pause(
         lambda: huge_glasso(cov, [alpha], verbose=False, input_type="covariance")
     )
     return seconds, np.asarray(result.icov[0])

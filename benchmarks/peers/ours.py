@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import invcov
-from benchmarks.cases import lower_bound, objective, uniform_correlation
-from benchmarks.common import best_time
+from benchmarks.cases import lower_bound, objective
+from benchmarks.common import median_after_pause
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Ours:
 
     def solve(self, cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
         options = {"penalize_diagonal": True, "solver": self.solver, "tol": tolerance}
-        invcov.solve(uniform_correlation(200, 400), 0.15, **options)  # Loads the compiled code.
-        seconds, solution = best_time(lambda: invcov.solve(cov, alpha, **options))
+        invcov.solve(cov[:300, :300], alpha, **options)  # Loads the compiled code.
+        seconds, solution = median_after_pause(lambda: invcov.solve(cov, alpha, **options))
         gap = objective(cov, alpha, solution.precision) - lower_bound(cov, alpha, solution.dual)
         if not gap <= tolerance:
             raise ArithmeticError(f"a gap of {gap:.1e}")

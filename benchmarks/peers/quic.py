@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import best_time
+from benchmarks.common import median_after_pause
 
 TOLERANCES = [10.0**-power for power in range(2, 11)]
 
@@ -39,4 +39,4 @@ def solve(cov: Any, alpha: float, tolerance: float) -> tuple[float, Any]:
         )
         return precision
 
-    return best_time(run)
+    return median_after_pause(run)

@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.common import BUDGET, PAUSE, REPEATS
+
 _SCRIPT = """
 suppressMessages(library({package}))
 S <- matrix(readBin("in", "double", {rows} * {columns}), {rows}, byrow = TRUE)
 times <- c()
-while (length(times) < 7 && sum(times) < 3) {{
+while (length(times) < {repeats} && sum(times) < {budget}) {{
+  Sys.sleep({pause})
   began <- Sys.time()
   result <- {call}
   times <- c(times, as.numeric(Sys.time() - began, units = "secs"))
 }}
-writeBin(c(min(times), as.vector(result)), "out")
+writeBin(c({summary}(times), as.vector(result)), "out")
 """
 
 
@@ -28,15 +31,23 @@ def has_package(package: str) -> bool:
     )
 
 
-def time_call(package: str, call: str, matrix: Any) -> tuple[float, Any]:
-    """`call` reads the matrix as S, and gives a symmetric matrix over its columns."""
+def time_call(package: str, call: str, matrix: Any, *, paused: bool = False) -> tuple[float, Any]:
+    """`call` reads the matrix as S, and gives a symmetric matrix over its columns, or a number.
+
+    The time is like that of `median_after_pause`, or else like that of `best_time`.
+    """
+    timing = {"repeats": 7, "budget": BUDGET, "pause": 0, "summary": "min"}
+    if paused:
+        timing |= {"repeats": REPEATS, "pause": PAUSE, "summary": "median"}
     rows, columns = matrix.shape
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.asarray(matrix, dtype=float).tofile(folder / "in")
         (folder / "run.R").write_text(
-            _SCRIPT.format(package=package, rows=rows, columns=columns, call=call)
+            _SCRIPT.format(package=package, rows=rows, columns=columns, call=call, **timing)
         )
         subprocess.run(["Rscript", "run.R"], cwd=folder, check=True, capture_output=True)
         numbers = np.fromfile(folder / "out")
-    return float(numbers[0]), numbers[1:].reshape(columns, columns)
+    return float(numbers[0]), numbers[1:].reshape(columns, columns) if len(
+        numbers
+    ) > 2 else numbers[1]

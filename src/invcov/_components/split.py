@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -126,7 +126,7 @@ def warn_unconverged(message: str, stacklevel: int) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
 
 
-def unconverged_message(result: Estimate, tol: float) -> str:
+def unconverged_message(result: Any, tol: float) -> str:
     return (
         f"The fit did not converge: after {result.n_iter} iterations its certified gap is "
         f"{result.gap:.3g}, above tol={tol:g}. This is the best answer found. Allow more "

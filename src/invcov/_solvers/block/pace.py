@@ -13,6 +13,7 @@ _MAX_RELAXATION = 1.9
 _CAUTION = 1.2  # A certificate that comes too early costs more than a sweep too many.
 _NEAR_SOLUTION = 0.1  # Larger changes are no guide to the rate, and unsafe to magnify.
 _WINDOW = 6
+_MANY_SWEEPS, _SLOW_RATE = 10, 0.4
 # Sweeps in which the change may fail to fall by a tenth: in float32, in float64, and exact.
 _PATIENCE = 4, 20, 200
 
@@ -36,6 +37,9 @@ class Pace:
         self._target_relaxation = _RELAXATION if relax else 1.0
         self._gap_per_change: float | None = None
         self._window: list[float] = []
+        self._ceiling = _MAX_RELAXATION
+        self._sweeps = 0
+        self.slow = False
         self.continue_with(state)
 
     def continue_with(self, state: _Swept) -> None:
@@ -52,6 +56,8 @@ class Pace:
         rate = min(change / self._change, 1.0) if self._change > 0 else 1.0
         self._change = change
         self._idle += 1
+        self._sweeps += 1
+        self.slow |= self._sweeps >= _MANY_SWEEPS and change < 1 and rate > _SLOW_RATE
         if change < 0.9 * self._record:
             self._record, self._idle = change, 0
         noise = (self._epsilon * trace) ** 2
@@ -71,6 +77,10 @@ class Pace:
         elif self._change > 0:
             self._gap_per_change = _CAUTION * feedback.gap / self._change
 
+    def stop_adapting(self) -> None:
+        """For a caller that accelerates the sweeps itself."""
+        self._ceiling = self._target_relaxation = min(self._target_relaxation, _RELAXATION)
+
     def _adapt_relaxation(self, change: float) -> None:
         """Young's formula for successive over-relaxation, from the rate of the last few sweeps."""
         self._window.append(change)
@@ -82,4 +92,7 @@ class Pace:
         if omega > 1 and omega - 1 < rate < 1:
             jacobi = (rate + omega - 1) ** 2 / (rate * omega**2)
             best = 2 / (1 + math.sqrt(max(1 - jacobi, 0.0)))
-            self._target_relaxation = min(omega + 0.7 * (best - omega), _MAX_RELAXATION)
+            self._target_relaxation = min(omega + 0.7 * (best - omega), self._ceiling)
+        elif rate >= 1 and omega > _RELAXATION:
+            # Over a dense K, strong over-relaxation can circle for ever between faces of the box.
+            self._ceiling = self._target_relaxation = (omega + _RELAXATION) / 2

@@ -16,6 +16,7 @@ from invcov._kernels.linalg import mirror
 from invcov._solvers.block.exact import exact_sweeper
 from invcov._solvers.block.feasibility import find_definite_start, is_definite
 from invcov._solvers.block.lasso import ACCURACY
+from invcov._solvers.block.mixing import Mixing
 from invcov._solvers.block.pace import Pace
 from invcov._solvers.block.prediction import predicted_state
 from invcov._solvers.block.state import State, initial_state, to_candidate
@@ -28,6 +29,7 @@ _ALWAYS_EXACT = 32  # Up to this size exact sweeps are as quick, and need less s
 _FINISH_EXACT = 128  # Up to this size the exact sweeps are the only ones in float64.
 MAX_SUPPORT = 250  # An exact column costs the cube of its edges.
 _MAX_DENSITY = 0.7
+_LARGEST_MIXED, _MIXED_DENSITY = 600, 0.2
 _ILL_CONDITIONED = 1e3  # Beyond this on K's scaled diagonal, exact columns are quicker.
 
 # A stage returns whether the state it leaves is sound.
@@ -95,8 +97,12 @@ def _stage(
     threads: int,
     max_support: int | None,
 ) -> Stage:
-    candidate = partial(to_candidate, problem, state, threads)
+    candidate, mixing = partial(to_candidate, problem, state, threads), None
     while not pace.stalled:
+        if mixing or (pace.slow and _mixing_pays(problem, state)):
+            pace.stop_adapting()
+            mixing = mixing or Mixing(state.dual[: problem.size, : problem.size])
+            mixing.mix()
         if max_support and _density(problem, state) > _MAX_DENSITY:
             raise _TooDense
         change = yield from on_the_way(run(pace.relaxation), _NAME, candidate)
@@ -111,6 +117,13 @@ def _stage(
         if feedback:
             pace.note_certificate(feedback)
     return pace.sound
+
+
+def _mixing_pays(problem: Problem, state: State) -> bool:
+    """Over a sparse K a sweep costs less than mixing, and stronger over-relaxation does as well."""
+    return (
+        _ALWAYS_EXACT < problem.size <= _LARGEST_MIXED and _density(problem, state) > _MIXED_DENSITY
+    )
 
 
 def _density(problem: Problem, state: State) -> float:
