@@ -1,4 +1,4 @@
-from invcov._cli import main
+from invcov._cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,6 @@
 """The `invcov` command. Its modules import nothing heavy until a command runs."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -12,6 +13,8 @@ from invcov._cli.demo import demo
 from invcov._cli.fit import fit
 from invcov._cli.simulate import simulate
 from invcov._version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 app = typer.Typer(
     add_completion=False,
@@ -53,3 +56,16 @@ def main() -> None:
     except MemoryError:
         print("Error: out of memory. Use fewer variables, or a larger alpha.", file=sys.stderr)
         sys.exit(2)
+
+
+def start() -> None:
+    """`main`, in a process of its own.
+
+    Collecting garbage among the libraries' objects, as they load and again at the exit, would be
+    a quarter of a short run.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()

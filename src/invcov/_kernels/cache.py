@@ -39,10 +39,14 @@ class KernelCache:
         try:
             from numba.core.compiler import CompileResult
 
-            context.refresh()
             entry = self._entry(signature, context)
             content = entry and store.read(entry)
-            return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
+            if not content:
+                return None
+            # Loading all of Numba takes a third of a second, and only its allocator is ever called.
+            if b"NRT_" in content:
+                context.refresh()
+            return CompileResult._rebuild(context, *pickle.loads(content))
         except Exception:
             logging.getLogger("invcov").debug("Cannot load %s.", self._name, exc_info=True)
             return None
