@@ -85,3 +85,11 @@ def test_with_a_diagonal_penalty_a_constant_column_stands_alone(penalty):
     network = invcov.fit(data, standardize=False, **penalty)
     assert_allclose(network.precision.toarray()[2], [0, 0, 10])
     assert network.converged
+
+
+@pytest.mark.parametrize("select", [invcov.EBIC(), "fdr"])
+def test_a_constant_column_does_not_pull_alpha_down(select):
+    data = normal(200, 6)
+    data[:, 0] = 4
+    options = {"select": select, "standardize": False, "penalize_diagonal": True}
+    assert len(invcov.fit(data, **options).edges) == 0

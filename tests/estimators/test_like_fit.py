@@ -100,7 +100,9 @@ def test_a_constant_column_under_a_diagonal_penalty():
     _, precision = invcov.graphical_lasso(covariance, 0.1, penalize_diagonal=True)
     assert_allclose(precision, model.precision_, atol=1e-3)
     chosen = invcov.GraphicalLassoCV(penalize_diagonal=True).fit(data)
-    assert chosen.precision_[5, 5] == pytest.approx(1 / chosen.alpha_)
+    assert chosen.precision_[5, 5] == pytest.approx(
+        1 / (SAMPLES.var(axis=0).mean() + chosen.alpha_)
+    )
 
 
 def test_ties_repeats_and_uncentred_constants_are_as_in_scikit_learn():

@@ -11,6 +11,7 @@ from invcov._base.types import Correlation, Floats, Indices, Missing, Transform,
 from invcov._base.wording import counted
 from invcov._covariance import checks, gaps
 from invcov._covariance.covariates import adjustment_notice, encode, levels_of, split_covariates
+from invcov._covariance.pearson import measure
 from invcov._covariance.ranks import normal_scores
 from invcov._covariance.regression import design_matrix, freedom_lost, residuals
 from invcov._covariance.samples import Samples
@@ -21,7 +22,7 @@ from invcov._covariance.transforms import (
     transform_notice,
     transformed,
 )
-from invcov._covariance.unusable import Sieve
+from invcov._covariance.unusable import Diagonal, Sieve
 
 _COVARIANCE_WARNING = (
     "The data is square and symmetric, like a covariance or correlation matrix, but its rows "
@@ -42,12 +43,11 @@ def prepare(
     transform: Transform | None = None,
     pseudocount: float | None = None,
     unusable: Unusable = "error",
-    keep_constant: bool = False,
+    keep_constant: Diagonal = Diagonal.FREE,
 ) -> Samples:
     """Check a table with samples in rows, transform it, and apply the rules for gaps.
 
-    The keywords are those of `fit`, but for `keep_constant`: the diagonal is penalised, so a
-    constant column has a solution.
+    The keywords are those of `fit`, but for `keep_constant`, which follows from its penalty.
     """
     _check_options(correlation, missing, standardize, shrink_variances)
     _check_transform(transform, pseudocount)
@@ -55,7 +55,7 @@ def prepare(
     notices = _inherited_notices(data)
     variables, covariates = split_covariates(data, adjust_for)
     # In a log-ratio, a constant column would become a copy of every other constant one.
-    sieve = Sieve(unusable, keep_constant and transform != "clr")
+    sieve = Sieve(unusable, bool(keep_constant) and transform != "clr")
     given = sieve.observed(as_table(variables))
     if missing == "error":
         gaps.refuse_gaps(np.isnan(given.values), given.names)
@@ -116,6 +116,7 @@ def prepare(
         design=design,
         lost_freedom=lost,
         scored=scored,
+        stand_in=_usual_deviation(table.values) if keep_constant == Diagonal.CHOSEN else 0.0,
     )
     return _with_ordinal(samples) if samples.correlation == "polychoric" else samples
 
@@ -149,6 +150,13 @@ def _usable_part(
     if absent.any():
         notices.append(gaps.missing_notice(absent, dropped, pairwise, n_samples))
     return table, rows[kept], n_samples
+
+
+def _usual_deviation(values: Floats) -> float:
+    deviations = measure(values.T).deviation
+    return (
+        float(np.hypot.reduce(deviations) / max(int(np.count_nonzero(deviations)), 1) ** 0.5) or 1.0
+    )
 
 
 def _net_of(lost: int, n_samples: int) -> int:

@@ -44,6 +44,7 @@ class Samples:
         lost_freedom: The degrees of freedom that the covariates cost.
         scored: `values` come from the normal scores of ranks, and not from the data's units.
         efficiency: What a row counts for in `n_samples`; less than 1 for rare answers.
+        stand_in: The standard deviation that a constant column gets in a covariance.
     """
 
     values: Floats
@@ -65,6 +66,7 @@ class Samples:
     lost_freedom: int = 0
     scored: bool = False
     efficiency: float = 1.0
+    stand_in: float = 0.0
 
     def covariance(self, rows: Selector | None = None) -> Covariance:
         """The matrix of these rows of `values`, or of all. Rows may repeat.
@@ -140,6 +142,7 @@ class Samples:
         deviations = measure(series).deviation
         flat = deviations == 0
         deviations[flat] = measure(self.values.T[flat]).deviation
+        deviations[deviations == 0] = self.stand_in
         if self.shrink_variances:
             counts, varies = (~np.isnan(series)).sum(axis=1) - self.lost_freedom, deviations > 0
             deviations[varies] = shrunk_deviations(deviations[varies], counts[varies])

@@ -71,27 +71,29 @@ def mended(covariance: Covariance, support: Support, rows: Indices) -> Covarianc
     matrix = covariance.block(everything)
     correlation = matrix / scale / scale[:, None]
     np.fill_diagonal(correlation, 1.0)
-    _complete(correlation, thin, freedom)
+    _complete(correlation, thin, freedom, np.outer(precision, precision) < _RARE)
     return DenseCovariance(np.where(thin, correlation * np.outer(scale, scale), matrix))
 
 
-def _complete(correlation: Floats, thin: Mask, freedom: Floats) -> None:
+def _complete(correlation: Floats, thin: Mask, freedom: Floats, rare: Mask) -> None:
     """From the best known variable on, regress each on those before it."""
     order = np.argsort(-freedom.sum(axis=1), kind="stable")
-    # About one thin pair passes by chance in 30 data sets.
-    price = 2 * math.log(thin.sum() / 2) + 5.5
+    # Few data sets let any thin pair pass by chance. A handful of rare answers cannot stray far
+    # from independence, and so need less of a margin.
+    price = 2 * math.log(thin.sum() / 2) + np.where(rare & (freedom < _ENOUGH), 1.0, 5.5)
     for position in np.flatnonzero(thin[order].any(axis=1)):
         variable, earlier = order[position], order[:position]
         doubtful = thin[variable, earlier]
         if doubtful.any():
-            prices = np.where(doubtful, price, 2.0)
-            implied = _implied(correlation, variable, earlier, freedom[variable, earlier], prices)
+            pairs = variable, earlier
+            prices = np.where(doubtful, price[pairs], 2.0)
+            implied = _implied(correlation, *pairs, freedom[pairs], rare[pairs], prices)
             correlation[variable, earlier[doubtful]] = implied[doubtful]
             correlation[earlier[doubtful], variable] = implied[doubtful]
 
 
 def _implied(
-    correlation: Floats, variable: int, others: Indices, freedom: Floats, prices: Floats
+    correlation: Floats, variable: int, others: Indices, freedom: Floats, rare: Mask, prices: Floats
 ) -> Floats:
     """The correlations with `others` of a forward regression on those that pay their price."""
     seen = correlation[variable, others]
@@ -99,7 +101,9 @@ def _implied(
     directions = np.empty((0, len(others)))
     for _ in range(_MOST_PREDICTORS):
         slopes = (seen - implied) / np.sqrt(np.maximum(unexplained, _LEAST_VARIANCE))
-        evidence = freedom * np.arctanh(np.minimum(np.abs(slopes), 0.999)) ** 2
+        size = np.minimum(np.abs(slopes), 0.999)
+        # Rare answers tell more the stronger the correlation is, so Student's t suits them.
+        evidence = freedom * np.where(rare, size**2 / (1 - size**2), np.arctanh(size) ** 2)
         evidence[(evidence <= prices) | (unexplained < _LEAST_VARIANCE)] = 0
         best = int(evidence.argmax())
         if not evidence[best] or left <= _LEAST_VARIANCE:

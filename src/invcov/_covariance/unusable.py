@@ -1,6 +1,7 @@
 """Columns that have no correlation, because they are empty or constant."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from invcov._covariance.table import Table
 
 NO_EDGES = ", so they have no edges."
 GO_ON = 'unusable="drop" (--unusable drop)'
+
+
+class Diagonal(IntEnum):
+    """Whether the diagonal is penalised, which gives a constant column a solution."""
+
+    FREE = 0
+    GIVEN = 1
+    CHOSEN = 2  # A variance of 0 would then reward ever lower alphas.
 
 
 @dataclass

@@ -17,7 +17,7 @@ from invcov._base.types import Floats, Transform, Unusable
 from invcov._base.wording import named
 from invcov._covariance.base import FactoredCovariance
 from invcov._covariance.table import as_frame
-from invcov._covariance.unusable import NO_EDGES, is_constant
+from invcov._covariance.unusable import NO_EDGES, Diagonal, is_constant
 from invcov._estimators.scoring import Recipe, marginal_fit, recipe_of, treated
 from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_of_samples, penalises_diagonal
 from invcov._fitting.pipeline import Result, issue_warnings, run
@@ -134,7 +134,7 @@ class Estimator(EmpiricalCovariance):
             one_of(self.data_transform, "data_transform", get_args(Transform))
         return options | {"standardize": standardize, "transform": self.data_transform}
 
-    def _penalises_diagonal(self) -> bool:
+    def _penalises_diagonal(self) -> Diagonal:
         return penalises_diagonal(getattr(self, "alpha", None), self.trace, self.penalize_diagonal)
 
     def _dataset(self, data: Any, *, resampled: bool) -> tuple[Dataset, Floats]:
@@ -142,7 +142,9 @@ class Estimator(EmpiricalCovariance):
         options, penalised = self._sample_options(), self._penalises_diagonal()
         # About 0, a constant varies like any column. But folds and subsamples are centred.
         uncentred = self.assume_centered and not resampled and self.trace != "auto"
-        dataset = dataset_of_samples(data, **options, keep_constant=penalised or uncentred)
+        dataset = dataset_of_samples(
+            data, **options, keep_constant=penalised or Diagonal(bool(uncentred))
+        )
         assert dataset.samples is not None
         recipe, values = recipe_of(dataset.samples, data, self.adjust_for)
         untouched = self.data_transform is None and len(dataset.names) == self.n_features_in_

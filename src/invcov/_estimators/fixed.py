@@ -76,7 +76,9 @@ class GraphicalLasso(Estimator):
         if self.covariance == "precomputed":
             refuse_sample_options(self._sample_options())
             self._recipe = None
-            dataset = dataset_of_matrix(data, None, self.standardize, self._penalises_diagonal())
+            dataset = dataset_of_matrix(
+                data, None, self.standardize, bool(self._penalises_diagonal())
+            )
             self.location_ = np.zeros(len(data))
             variances = np.diagonal(data)
             units = np.sqrt(np.where((variances > 0) & self.standardize, variances, 1.0))

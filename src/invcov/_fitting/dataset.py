@@ -14,6 +14,7 @@ from invcov._base.names import default_names, names_of
 from invcov._base.types import Floats, Json
 from invcov._checks import examine
 from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
+from invcov._covariance.unusable import Diagonal
 from invcov._fitting.checks import check_covariance
 from invcov._kernels.threads import blas_threads
 
@@ -53,23 +54,23 @@ def dataset_for(
             raise InputError("n_samples (--n-samples) goes with covariance=True (--covariance).")
         return dataset_of_samples(data, **options)
     refuse_sample_options(options)
-    return dataset_of_matrix(data, n_samples, options["standardize"], options["keep_constant"])
+    return dataset_of_matrix(
+        data, n_samples, options["standardize"], options["keep_constant"] == Diagonal.GIVEN
+    )
 
 
-def penalises_diagonal(alpha: Any, trace: Any, penalize_diagonal: Any) -> bool:
-    """Whether these arguments of `fit`, which are checked later, let a variance be 0."""
-    if is_number(trace) and trace > 0:
-        return True
-    if alpha is None or is_number(alpha):
-        return bool(
-            isinstance(penalize_diagonal, bool | np.bool_)
-            and penalize_diagonal
-            and (alpha is None or alpha > 0)
-        )
+def penalises_diagonal(alpha: Any, trace: Any, penalize_diagonal: Any) -> Diagonal:
+    """From these arguments of `fit`, which are checked later."""
+    penalised = False
     with suppress(TypeError, ValueError):
-        diagonal = alpha.diagonal() if hasattr(alpha, "nnz") else np.diagonal(alpha)
-        return bool((diagonal > 0).all())
-    return False
+        if alpha is None or is_number(alpha):
+            penalised = bool(penalize_diagonal) and (alpha is None or alpha > 0)
+        else:
+            diagonal = alpha.diagonal() if hasattr(alpha, "nnz") else np.diagonal(alpha)
+            penalised = (diagonal > 0).all()
+    if not (penalised or (is_number(trace) and trace > 0)):
+        return Diagonal.FREE
+    return Diagonal.CHOSEN if alpha is None else Diagonal.GIVEN
 
 
 def refuse_sample_options(options: dict[str, Any]) -> None:
