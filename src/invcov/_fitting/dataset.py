@@ -67,7 +67,7 @@ def penalises_diagonal(alpha: Any, trace: Any, penalize_diagonal: Any) -> Diagon
             penalised = bool(penalize_diagonal) and (alpha is None or alpha > 0)
         else:
             diagonal = alpha.diagonal() if hasattr(alpha, "nnz") else np.diagonal(alpha)
-            penalised = (diagonal > 0).all()
+            penalised = bool((diagonal > 0).all())
     if not (penalised or (is_number(trace) and trace > 0)):
         return Diagonal.FREE
     return Diagonal.CHOSEN if alpha is None else Diagonal.GIVEN
