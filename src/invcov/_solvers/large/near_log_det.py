@@ -21,6 +21,7 @@ from invcov._solvers.residual import gap_within
 
 _PIECE = 128
 _MAX_PASSES = 3000
+_PLAIN_PASSES, _MAX_RELAXATION = 10, 1.75
 _USUAL_NORM = 10.0  # Of ‖G‖₁ ‖G‖∞.
 _LEAST_RESIDUAL = 1e-28
 
@@ -73,19 +74,20 @@ def _regress(
     for j in range(span[0], span[1]):
         count = _push(rows, j, j, 1.0, residual, touched, as_index(0))
         squares, fall = 0.0, 0.0
-        for _ in range(_MAX_PASSES):
+        for passes in range(_MAX_PASSES):
             squares = 0.0
             for i in touched[:count]:
                 squares += residual[i] ** 2
             if not (squares > goal and fall < 1):
                 break
             cut, at = 0.1 * squares / count, 0
+            relaxation = min(1 + max(passes - _PLAIN_PASSES, 0) / 40, _MAX_RELAXATION)
             while at < count:
                 i, at = as_index(touched[at]), at + 1
                 if residual[i] ** 2 > cut:
-                    step = -residual[i]
+                    step = -relaxation * residual[i]
                     weights[i] += step
-                    fall += step * step
+                    fall += step * step * (2 / relaxation - 1)
                     count = _push(rows, i, j, step, residual, touched, count)
         pivot, row_sum = 1.0, 1.0
         for at in range(rows.starts[j], rows.starts[j + 1]):

@@ -130,7 +130,7 @@ def streamed(problem: LargeProblem, start: sparse.csr_array | None, threads: int
             iterate.state = iterate.state.in_float64()
             pace.continue_with(iterate.state)
             sound = yield from _stage(iterate, pace, raised)
-        if sound:
+        if sound or raised.hopeless:
             return
 
 
@@ -146,8 +146,11 @@ def _stage(iterate: _Iterate, pace: Pace, raised: Raised) -> Generator[Step, Fee
             yield Step(_NAME, math.inf, iterate.candidate)
             if not change < math.inf:
                 return False
-            if not raised.lower(float(state.diagonal.max())):
-                return True
+            growth = raised.lower(iterate.candidate().precision)
+            if raised.hopeless:
+                return False
+            state.dual[:size] *= growth
+            np.fill_diagonal(state.dual[:size], 1)
             continue
         pace.note_sweep(change, float(state.diagonal.sum()))
         if feedback := (yield Step(_NAME, pace.estimate, iterate.candidate)):

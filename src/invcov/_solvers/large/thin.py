@@ -36,11 +36,20 @@ class _Iterate:
     def __init__(self, problem: LargeProblem) -> None:
         size = problem.size
         self.pattern, self.diagonal = Pattern.of(problem), np.ones(size)
-        self.dual = Rows.of(sparse.eye_array(size, format="csr"))
+        boxes = self.pattern.boxes
+        beyond = boxes.centre - np.clip(boxes.centre, -boxes.limit, boxes.limit)
+        # W starts as S moved towards zero by R, at a strength that makes its diagonal dominant.
+        heaviest = float(self.pattern.matrix(np.abs(beyond)).sum(axis=1).max())
+        self.raised = Raised(_DOMINANCE / max(heaviest, _DOMINANCE))
+        self.dual = Rows(
+            boxes.starts + np.arange(size + 1),
+            np.insert(boxes.columns, boxes.starts[:-1], np.arange(size)),
+            np.insert(self.raised.strength * beyond, boxes.starts[:-1], 1.0),
+        )
         self._space = Workspace.of(size, min(size, MAX_PAIRS))
         self._max_entries = min(_MAX_DENSITY * size**2, problem.memory / _BYTES_PER_ENTRY)
 
-    def sweep(self, threshold: float, strength: float) -> Pieces[list[float]]:
+    def sweep(self, threshold: float) -> Pieces[list[float]]:
         """Returns the totals of the workspace."""
         loud, size = self._space.loud, len(self.diagonal)
         if count := loud[0, 0]:
@@ -49,7 +58,7 @@ class _Iterate:
         boxes = self.pattern.boxes
         if np.diff(boxes.starts).max() > MAX_PAIRS:
             raise Overflow
-        if strength < 1:
+        if (strength := self.raised.strength) < 1:
             boxes = boxes._replace(centre=strength * boxes.centre, limit=strength * boxes.limit)
         new = Rows(np.zeros(size + 1, np.intp), np.empty(0, np.uint32), np.empty(0))
         j, self._space.totals[:] = 0, 0.0
@@ -63,11 +72,10 @@ class _Iterate:
         self.dual = new
         return self._space.totals.tolist()
 
-    def first_strength(self) -> float:
-        """One at which S, moved towards zero by R, is definite by diagonal dominance."""
-        boxes = self.pattern.boxes
-        beyond = self.pattern.matrix(np.maximum(np.abs(boxes.centre) - boxes.limit, 0.0))
-        return _DOMINANCE / max(float(beyond.sum(axis=1).max()), _DOMINANCE)
+    def lower_diagonal(self) -> None:
+        starts, _, values = self.dual
+        values[: starts[-1]] *= self.raised.lower(self.candidate().precision)
+        values[starts[:-1]] = 1
 
     def candidate(self) -> SparseCandidate:
         pattern = self.pattern
@@ -79,10 +87,10 @@ class _Iterate:
 def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
     """Raises Overflow if W is not sparse. A start would save little, and is not used."""
     iterate, threshold = _Iterate(problem), _FIRST_THRESHOLD
-    raised = Raised(iterate.first_strength())
+    raised = iterate.raised
     gap_per_error, record, idle = _USUAL_GAP_PER_ERROR, math.inf, 0
-    while idle <= _PATIENCE:
-        sweep = iterate.sweep(threshold, raised.strength)
+    while idle <= _PATIENCE and not raised.hopeless:
+        sweep = iterate.sweep(threshold)
         at_pattern, elsewhere, dropped, failed = yield from on_the_way(
             sweep, _NAME, iterate.candidate
         )
@@ -91,8 +99,8 @@ def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) ->
         if raised.strength < 1:
             yield Step(_NAME, math.inf, iterate.candidate)
             idle = idle + 1 if failed else 0
-            if not failed and not raised.lower(float(iterate.diagonal.max())):
-                return
+            if not failed:
+                iterate.lower_diagonal()
             continue
         moving, lost = at_pattern + _FAR_WEIGHT * elsewhere, _FAR_WEIGHT * dropped
         error = moving + lost

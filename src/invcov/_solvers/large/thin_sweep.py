@@ -1,7 +1,7 @@
 """A sweep of `block` over a W that keeps only its entries above a threshold.
 
-Each row is its own approximation to a column of K⁻¹, so W is not quite symmetric. A dropped entry
-comes back to an edge only through as many weak links as it left by, so it costs K only its square.
+Each row is its own approximation to a column of K⁻¹, so W is symmetric only at the pattern. A
+dropped entry returns to an edge through as many weak links as it left by: it costs K its square.
 """
 
 from typing import NamedTuple
@@ -92,6 +92,7 @@ def sweep_rows(
         work += read + (stop - start) ** 2 + 100
         for at in range(start, stop):
             space.slots[boxes.columns[at]] = -1
+            _write_column(duals, as_index(boxes.columns[at]), j, proposal[at - start])
     return size
 
 
@@ -100,6 +101,16 @@ def _row(duals: tuple[Rows, Rows], k: int, j: int) -> tuple[Indices, Floats]:
     """Row k of W while column j is being solved."""
     starts, columns, values = duals[1] if k < j else duals[0]
     return columns[starts[k] : starts[k + 1]], values[starts[k] : starts[k + 1]]
+
+
+@subroutine
+def _write_column(duals: tuple[Rows, Rows], k: int, j: int, value: float) -> None:
+    """Set W_kj in row k, if it has that entry. Those at the pattern come early in a row."""
+    columns, values = _row(duals, k, j)
+    for at in range(len(columns)):
+        if columns[at] == j:
+            values[at] = value
+            return
 
 
 @subroutine
