@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from invcov._base.types import Floats, Indices, Mask
 from invcov._covariance.base import batches
@@ -31,9 +32,16 @@ class Partials(NamedTuple):
     contrasts: Floats
     variances: Floats
 
-    def take(self, chosen: slice | Mask) -> "Partials":
+    def take(self, chosen: slice | Mask | Indices) -> "Partials":
         ends = self.contrasts[:, chosen], self.variances[:, chosen]
         return Partials(self.which[chosen], self.members[chosen], self.values[chosen], *ends)
+
+    def residuals(self, series: Floats) -> list[Floats]:
+        """For each end, a row for each pair."""
+        (count, width), size = self.members.shape, len(series)
+        pattern = self.members.ravel(), np.arange(count + 1) * width
+        ends = (sparse.csr_array((end.ravel(), *pattern), (count, size)) for end in self.contrasts)
+        return [(end.toarray() if 10 * width > size else end) @ series for end in ends]
 
 
 def partials_given(

@@ -15,6 +15,7 @@ from invcov._evidence.intervals import intervals
 from invcov._evidence.neighbours import find_neighbours
 from invcov._evidence.noise import Noise, measure_noise
 from invcov._evidence.partials import Partials, partials_given, partials_given_all
+from invcov._evidence.persistence import persistence
 from invcov._evidence.scores import Scores, persistence_cost
 from invcov._evidence.thinning import thinning
 from invcov._kernels.linalg import inverse
@@ -36,6 +37,7 @@ class Results(NamedTuple):
     high: Floats
     p_value: Floats
     q_value: Floats
+    persistence: Floats
     noise: Noise
 
 
@@ -43,13 +45,14 @@ class _Regressions(NamedTuple):
     """Each pair's partial correlation given the neighbours of its first end, its second and both.
 
     Attributes:
-        values, n_given, thinning: A row for each of those three.
+        values, n_given, thinning, persistence: A row for each of those three.
         variances: For each of the three and each end, the share of variance that is left.
     """
 
     values: Floats
     n_given: Floats
     thinning: Floats
+    persistence: Floats
     variances: Floats
     noise: Noise
 
@@ -77,7 +80,7 @@ class Study:
         asked = order[np.searchsorted(everything, codes, sorter=order)]
         found = _joined(self._known, self._regress(others))
         noise = found.noise
-        rows = (self._scores.freedom / noise.persistence - found.n_given) / found.thinning
+        rows = (self._scores.freedom / found.persistence - found.n_given) / found.thinning
         testable = rows[2] - 2 >= LEAST_FREEDOM
         freedom = np.maximum(rows / self._tails(noise, found.thinning[:2].min(axis=0)) - 2, 1.1)
         z = np.where(testable, _z_scores(found, freedom) * noise.remainder, np.nan)
@@ -88,7 +91,8 @@ class Study:
         estimates = np.where(np.isnan(z), np.nan, found.values[2])[asked]
         low, high = intervals(estimates, freedom[2, asked], z[asked], threshold)
         noise = Noise._make(column[asked] for column in noise)
-        return Results(estimates, low, high, p_values[asked], q_values[asked], noise)
+        numbers = estimates, low, high, p_values[asked], q_values[asked]
+        return Results(*numbers, found.persistence[2, asked], noise)
 
     def _candidates(self) -> Indices:
         size = self._scores.size
@@ -102,14 +106,16 @@ class Study:
         """`ideal` leaves out the measuring of noise, which is the part that visits every row."""
         first, second = np.divmod(codes, self._scores.size)
         count = len(codes)
-        values, n_given, factors = np.ones((3, 3, count))
-        found = _Regressions(values, n_given, factors, np.ones((3, 2, count)), Noise.none(count))
+        found = _Regressions._make(
+            [*np.ones((4, 3, count)), np.ones((3, 2, count)), Noise.none(count)]
+        )
         for row, partials in self._partials(first, second):
             found.values[row, partials.which] = partials.values
             found.n_given[row, partials.which] = partials.members.shape[1] - 2
             found.variances[row][:, partials.which] = partials.variances
             if not ideal:
                 found.thinning[row, partials.which] = thinning(self._scores, partials)
+                found.persistence[row, partials.which] = persistence(self._scores, partials)
             if row == 2 and not ideal:
                 measure_noise(self._scores, partials, found.noise)
         return found

@@ -72,7 +72,7 @@ class Examiner:
             ]
         else:
             notes = self._cost_notes(self.samples, results)
-        untested, wandering = np.isnan(results.p_value), np.isinf(results.noise.persistence)
+        untested, wandering = np.isnan(results.p_value), np.isinf(results.persistence)
         if wandering.any():
             notes.append(
                 f"No valid test is possible for {self._listed(codes[wandering])}: both variables "
@@ -94,10 +94,11 @@ class Examiner:
 
     def _cost_notes(self, samples: Samples, results: Results) -> list[str]:
         notes, noise, n = [], results.noise, len(samples.values)
-        if _NOTABLE < (factor := float(np.median(noise.persistence))) < math.inf:
+        if _NOTABLE < (factor := float(np.median(results.persistence))) < math.inf:
             notes.append(
                 f"Rows resemble their neighbours, so for a typical edge the tests count the "
-                f"{n} rows as {n / factor:.0f} independent ones."
+                f"{n} rows as {n / factor:.0f} independent ones. If they are sorted by group, "
+                "adjust for the group (--adjust-for)."
             )
         if (factor := float(np.median(noise.tails))) > 2 * _NOTABLE:
             advice = ' Ranks may confirm more: correlation="nonparanormal" (--correlation).'

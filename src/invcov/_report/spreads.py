@@ -1,6 +1,7 @@
 """Charts of uncertainty: intervals, centralities, and what a bootstrap found."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -137,7 +138,8 @@ def _finish(ax: Axes, name: str) -> None:
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", fontsize="small", edgecolor="none")
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
+        ax.legend(borderaxespad=4, fontsize="small", frameon=False, columnspacing=1, **below)
 
 
 def _note_cut(ax: Axes, network: NetworkData, measure: str, shown: int) -> None:
