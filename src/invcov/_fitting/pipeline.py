@@ -62,7 +62,11 @@ def run(dataset: Dataset, plan: Plan) -> Result:
         notices.append(f"The likelihood has no maximum on this graph, so alpha is {alpha:.3g}.")
     if selection and plan.rule:
         notices += selection.choice.notices
-        doubts += selection_warnings(selection, n_edges)
+        is_clr = dataset.settings.get("transform") == "clr"
+        singular = is_clr or (dataset.n_samples or 0) <= source.size
+        doubts += selection_warnings(
+            selection, n_edges, doubted=bool(dataset.warnings), singular=singular
+        )
     elif n_edges == 0 and source.size > 1:
         notices.append("The graph is empty: it has no edges at this penalty. Try a lower alpha.")
     if selection and (message := unconverged_warning(selection)):

@@ -39,8 +39,13 @@ def selection_table(selection: Selection | None, n_edges: int) -> pd.DataFrame:
     return pd.DataFrame({name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
-def selection_warnings(selection: Selection, n_edges: int) -> list[str]:
-    """What may make the choice a poor one. Unconverged fits are reported apart."""
+def selection_warnings(
+    selection: Selection, n_edges: int, *, doubted: bool, singular: bool
+) -> list[str]:
+    """What may make the choice a poor one. Unconverged fits are reported apart.
+
+    `doubted` says that the checks of the data warned, and `singular` that S has no inverse.
+    """
     choice = selection.choice
     trials, alpha = choice.trials, choice.chosen.alpha
     messages = list(choice.warnings)
@@ -54,20 +59,32 @@ def selection_warnings(selection: Selection, n_edges: int) -> list[str]:
         return messages
     if n_edges == 0:
         messages.append(
-            f"The selected graph is empty: it has no edges at alpha {alpha:.4g}. The data may be "
-            'too few for this rule. Try a more lenient one ("bic" or "cv"), or a lower alpha.'
+            f"The selected graph is empty: it has no edges at alpha {alpha:.4g}. The data may "
+            'hold none, or be too few for this rule. select="fdr" (--select fdr) tests each pair, '
+            "and n_edges (--edges) shows the strongest links whether or not they are real."
         )
     elif len(trials) > 1 and alpha == trials[-1].alpha:
         messages.append(
             f"The chosen alpha, {alpha:.4g}, is the smallest that was tried: it lies at the edge "
-            "of the grid, and the best may be lower. Try smaller alphas."
+            f"of the grid. {_below_the_grid(choice.chosen, doubted, singular)}"
         )
     elif len(trials) > 1 and alpha == trials[0].alpha and not choice.warnings:
         messages.append(
             f"The chosen alpha, {alpha:.4g}, is the largest that was tried: it lies at the edge "
-            "of the grid, and the best may be higher. Try larger alphas."
+            "of the grid, and the best may be higher. Try larger alphas (--alphas)."
         )
     return messages
+
+
+def _below_the_grid(chosen: Trial, doubted: bool, singular: bool) -> str:
+    if doubted:
+        return "Mend what was found in the data first: a smaller alpha would only fit that closer."
+    if singular and not chosen.fold_scores:
+        return (
+            "The covariance is singular, so this criterion falls without end and most of these "
+            'edges are noise. Use select="fdr" (--select fdr) or "shuffle".'
+        )
+    return "The best may be lower. Try smaller alphas (--alphas)."
 
 
 def unconverged_warning(selection: Selection) -> str | None:
