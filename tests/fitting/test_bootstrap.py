@@ -180,3 +180,10 @@ def test_it_is_saved_and_pickled_whole(result, tmp_path):
 def test_errors_name_the_cause(options, message):
     with pytest.raises(invcov.InputError, match=message):
         invcov.bootstrap(correlation(DATA) if "covariance" in options else DATA, **options)
+
+
+def test_progress_shows_on_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr("rich.console.Console.is_terminal", True)
+    monkeypatch.setenv("TERM", "xterm")
+    invcov.bootstrap(DATA, 4, 0, progress=True)
+    assert "Bootstrap" in capsys.readouterr().err

@@ -71,6 +71,16 @@ def traces(client):
     return [name for names in found for name in names if "invcov" in str(name)]
 
 
+@pytest.mark.parametrize("select", ["ebic", "cv"])
+def test_a_bootstrap_gives_the_same_on_the_cluster(client, select):
+    data, executed = SAMPLES[:, :8], lambda dask_worker: dask_worker.state.executed_count
+    expected, before = invcov.bootstrap(data, 3, 0, select=select), client.run(executed)
+    with joblib.parallel_config(backend="dask"):
+        result = invcov.bootstrap(data, 3, 0, select=select)
+    pd.testing.assert_frame_equal(result.edges, expected.edges, check_exact=True)
+    assert client.run(executed) != before
+
+
 def test_the_answer_is_the_same_and_nothing_is_left(client):
     assert_same_on_the_cluster()
     assert until(lambda: not traces(client)), traces(client)
