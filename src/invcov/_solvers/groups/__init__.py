@@ -1,0 +1,1 @@
+"""Several precision matrices whose penalty couples them."""

@@ -1,0 +1,1 @@
+"""A sparse matrix less a low-rank one."""
