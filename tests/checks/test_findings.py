@@ -70,6 +70,8 @@ def test_the_questionnaire_gets_nothing():
     [
         (ratings, [999]),
         (ratings, [9]),
+        (ratings, [8]),
+        (lambda: pd.DataFrame(normal(300, 6)), [-9]),
         (ratings, [-1]),
         (ratings, [98, 99]),
         (ratings, [-9, -8]),
@@ -189,3 +191,27 @@ def test_fit_warns_of_what_is_grave_and_records_everything():
         notices = invcov.fit(table, 0.2).notices
     assert len(caught) == 1
     assert [("'income'" in text, "'twin'" in text) for text in notices] == [(1, 0), (0, 1)]
+
+
+def test_minus_one_next_to_zero_is_a_notice():
+    table = (ratings() - 1).mask(np.random.default_rng(0).random((300, 6)) < 0.04, -1)
+    assert "--na-values=-1" in only(table).text
+
+
+def test_totals_far_from_their_parts_in_a_table_without_complete_rows():
+    table = ratings(200, 40).mask(np.random.default_rng(0).random((200, 40)) < 0.08)
+    assert "'all' is the mean of" in only(table.assign(all=table.mean(axis=1))).text
+    table.insert(20, "score", table.iloc[:, :5].sum(axis=1))
+    assert "'score' is the total of 'q0', 'q1', 'q2', 'q3', 'q4'." in only(table).text
+
+
+def test_one_enormous_row_makes_no_copies():
+    table = normal(200, 4)
+    table[7, :2] = 1e6
+    assert not any(finding.grave for finding in found(table))
+
+
+def test_a_trend_counts_where_the_rows_are_dated():
+    table = pd.DataFrame(normal(200, 4) + np.linspace(0, 7, 200)[:, None])
+    assert found(table) == []
+    assert "difference" in only(table.set_axis(pd.date_range("2020", periods=200))).text

@@ -139,6 +139,11 @@ def test_two_levels_of_names(read, fields, tickers, names):
             assert_table(read(content), names, frame)
 
 
+def test_two_levels_under_a_title(read):
+    frame = two_levels(["Close"], ["A", "B", "C"])
+    assert_table(read("Daily prices\nSource,exchange\n\n" + frame.to_csv()), "ABC", frame)
+
+
 def test_one_level_chooses_columns(read):
     frame = two_levels(["Close", "Open"], ["A", "B"])
     assert "--columns 'Close'" in notices(read(frame.to_csv()))

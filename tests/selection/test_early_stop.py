@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import invcov
-from invcov._selection import criteria
+from invcov._selection import criteria, cross_validation
 
 pytestmark = pytest.mark.filterwarnings("ignore::invcov.DataWarning")
 
@@ -44,3 +44,12 @@ def test_a_search_that_stops_on_a_hump_says_how_to_look_past_it(monkeypatch):
     further = invcov.fit(data, select="bic", alphas=alphas)
     assert further.alpha < short.alpha
     assert not stopped(further)
+
+
+def test_cross_validation_says_when_it_leaves_out_given_alphas(monkeypatch):
+    noise, alphas = np.random.default_rng(0).normal(size=(30, 10)), np.geomspace(0.9, 0.01, 14)
+    assert not stopped(invcov.fit(noise, select="cv", alphas=alphas, random_state=0))
+    monkeypatch.setattr(cross_validation, "_WHOLE_GRID_SIZE", 5)
+    short = invcov.fit(noise, select="cv", alphas=alphas, random_state=0)
+    assert len(short.selection) < 14
+    assert len(stopped(short)) == 1

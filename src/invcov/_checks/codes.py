@@ -47,6 +47,25 @@ def missing_codes(samples: Samples) -> list[Finding]:
     return [Finding(text, grave=True)]
 
 
+def lone_minus_one(samples: Samples) -> list[Finding]:
+    """Next to a 0, only this speaks for a code: scales seldom start at −1."""
+    values = samples.given.values
+    lowest = np.fmin.reduce(values, axis=0)
+    if not (lowest == -1).any():
+        return []
+    whole = ~(np.floor(values) < values).any(axis=0)
+    coded = whole & (lowest == -1) & (np.fmax.reduce(values, axis=0) >= 3)
+    cells = int((values[:, coded] == -1).sum())
+    if cells < 8 or (lowest[whole] < -1).any():
+        return []
+    text = (
+        f"The only negative value in {named(samples.names, coded)} is -1, in {cells} cells. If it "
+        "is a code for a missing value, it makes false edges and hides real ones: make it NaN, as "
+        "--na-values=-1 does."
+    )
+    return [Finding(text)]
+
+
 def _believed(codes: list[_Code], values: Floats) -> set[float]:
     """A tail ends on a code-like value here and there by chance, so the whole table decides."""
     size, believed = values.shape[1], set()
@@ -115,11 +134,13 @@ def _detached(levels: Floats, counts: Indices, depth: int, sign: int) -> list[_C
     elif not short:
         apart = sure = gap > 3 * span
     elif not whole:
-        apart, sure = below_zero, counts[-depth:].max() > 2 or (cells > 1 and gap > span / 2)
+        repeated = counts[-depth:].max() > 2
+        apart = below_zero or (repeated and gap > span / 3)
+        sure = repeated or (cells > 1 and gap > span / 2)
     else:
         # A real tail thins out. It does not stop at a common value, skip some and go on.
         surprise = counts[-depth] * np.log(gap / step) + min(edge, 10) / 5
-        at_an_end = below_zero or (sign > 0 and tail[-1] >= 9 and rest[0] >= 0)
+        at_an_end = below_zero or (sign > 0 and (tail[-1] >= 9 or gap >= 3) and rest[0] >= 0)
         # Nor do counts that are commonest at 0 go on to −1.
         cliff = below_zero and span >= 4 and edge >= max(20, counts[-depth - 2], 2 * cells)
         apart = at_an_end and counts.sum() >= 20 and (cliff or (gap > step and surprise > 2))

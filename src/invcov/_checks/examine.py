@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invcov._checks.codes import missing_codes
+from invcov._checks.codes import lone_minus_one, missing_codes
 from invcov._checks.compositions import counts, shares
 from invcov._checks.extremes import decisive_rows, long_tails
 from invcov._checks.finding import Finding
@@ -31,4 +31,4 @@ def _of_the_values(samples: Samples) -> list[Finding]:
     shape = (
         closed or counts(samples) or decisive_rows(samples, scores) + long_tails(samples, scores)
     )
-    return redundant + serial + shape
+    return lone_minus_one(samples) + redundant + serial + shape

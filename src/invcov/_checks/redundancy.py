@@ -1,5 +1,6 @@
 """Totals, means and copies of other columns: where to look for them, and what to say."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +18,8 @@ from invcov._covariance.pearson import pearson
 _ALL_AT_ONCE = 500  # columns
 _WIDEST_WINDOW = 100
 _MOST_GROUPS = 40
+_LAST, _MOST_PARTS = 12, 30
+_TOTAL = re.compile(r"(?i)tot|sum|score|mean|av(era)?g")
 _HASHES, _BITS = 3, 24
 _FEW_PARTS = 5
 _SHOWN = 4
@@ -28,7 +31,7 @@ def redundant_columns(samples: Samples) -> list[Finding]:
     if samples.transform == "difference":
         values = np.diff(values, axis=0)
     found: dict[int, Relation] = {}
-    for relation in _search(values):
+    for relation in _search(values, samples.names):
         # Overlapping groups may blame different members of one relation.
         grand = len(relation.parts) > _WIDEST_WINDOW
         if grand or found.keys().isdisjoint(relation.parts.tolist()):
@@ -53,7 +56,7 @@ def redundant_columns(samples: Samples) -> list[Finding]:
         f"Column {described}{more}. {effect}. Leave out {listing([*map(repr, names)])} (--exclude)."
     )
     # A few copies among thousands of genes do little harm.
-    return [Finding(text, grave=100 * sum(map(_was_computed, relations)) >= len(samples.names))]
+    return [Finding(text, grave=1000 * sum(map(_was_computed, relations)) >= len(samples.names))]
 
 
 def _was_computed(relation: Relation) -> bool:
@@ -74,7 +77,7 @@ def _kind(relation: Relation) -> str:
     return "the mean of" if np.allclose(weights * count, 1, atol=0.25) else _OTHER
 
 
-def _search(values: Floats) -> Iterator[Relation]:
+def _search(values: Floats, names: list[str]) -> Iterator[Relation]:
     held = (~np.isnan(values)).sum(axis=0)
     varies = np.fmin.reduce(values, axis=0) < np.fmax.reduce(values, axis=0)
     columns = np.flatnonzero(varies & (2 * held >= held.max()))
@@ -88,6 +91,10 @@ def _search(values: Floats) -> Iterator[Relation]:
     scores = standard_scores(usable) / np.sqrt(held[columns])
     for group in [*_similar_pairs(usable, scores), *_windows(usable, scores)]:
         yield from relations_among(values, columns[group])
+    for group in _closest_to_likely_totals(usable, scores, [names[j] for j in columns]):
+        # Columns that were picked for their likeness can fit by chance, but not as a plain sum.
+        found = relations_among(values, columns[group])
+        yield from (relation for relation in found if _kind(relation) != _OTHER)
     yield from _grand_totals(usable, scores, columns)
 
 
@@ -112,8 +119,7 @@ def _similar_pairs(values: Floats, scores: Floats) -> Indices:
 def _windows(values: Floats, scores: Floats) -> list[Indices]:
     """Runs of adjacent columns, as a scale and its total are, where too few rows allow all."""
     n, size = values.shape
-    gaps = float(np.isnan(values).mean())
-    width = min(_WIDEST_WINDOW, n // 3, size, int(1 / gaps) if gaps else size)
+    width, gaps = _width(values), bool(np.isnan(values).any())
     if width < 3:
         return []
     starts = np.unique([*range(0, size - width, width // 2), size - width])
@@ -131,13 +137,32 @@ def _windows(values: Floats, scores: Floats) -> list[Indices]:
     return list(windows[order[unexplained[order] < LOOSEST]])
 
 
+def _width(values: Floats) -> int:
+    """The most columns that leave enough complete rows to tell a relation among them."""
+    n, size = values.shape
+    gaps = float(np.isnan(values).mean())
+    return min(_WIDEST_WINDOW, n // 3, size, int(1 / gaps) if gaps else size)
+
+
+def _closest_to_likely_totals(values: Floats, scores: Floats, names: list[str]) -> Indices:
+    """Totals are mostly added at the end of a table, or named as such."""
+    size = len(names)
+    by_name = [column for column, name in enumerate(names) if _TOTAL.search(name)]
+    likely = np.unique([*by_name[:_MOST_GROUPS], 0, *range(max(size - _LAST, 0), size)])
+    closest = np.argsort(-np.abs(scores[:, likely].T @ scores), axis=1)
+    return np.sort(closest[:, : min(_width(values), _MOST_PARTS)], axis=1)
+
+
 def _grand_totals(values: Floats, scores: Floats, columns: Indices) -> Iterator[Relation]:
-    """A column that follows the sum of all the others."""
-    totals = np.nansum(values, axis=1)
-    best = int(np.abs((totals - totals.mean()) @ scores).argmax())
-    rest = totals - np.nan_to_num(values[:, best])
-    for relation in relations_among(np.column_stack([rest, values[:, best]]), np.arange(2)):
-        weight = relation.weights[0] ** (1 if relation.column else -1)
-        parts = np.delete(columns, best)
-        if weight > 0:  # Otherwise the rows were centred, which singles out no column.
-            yield Relation(int(columns[best]), parts, np.full(len(parts), weight), relation.exact)
+    """A column that follows the sum, or the mean, of whatever else each row holds."""
+    totals, held = np.nansum(values, axis=1), ~np.isnan(values)
+    for averaged in (False, True):
+        overall = totals / held.sum(axis=1).clip(1) if averaged else totals
+        best = int(np.abs((overall - overall.mean()) @ scores).argmax())
+        parts, rest = np.delete(columns, best), totals - np.nan_to_num(values[:, best])
+        if averaged:
+            rest *= len(parts) / (held.sum(axis=1) - held[:, best])
+        for relation in relations_among(np.column_stack([rest, values[:, best]]), np.arange(2)):
+            weights = np.full(len(parts), relation.weights[0] ** (1 if relation.column else -1))
+            if weights[0] > 0:  # Otherwise the rows were centred, which singles out no column.
+                yield Relation(int(columns[best]), parts, weights, relation.exact)

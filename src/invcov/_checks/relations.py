@@ -82,7 +82,7 @@ class _Regression:
         spare = len(residual) - len(kept)
         left = float(residual @ residual) / spare
         low, high = np.quantile(self._scores[column], [0.25, 0.75])
-        if left < _EXACT:
+        if left < _EXACT and not 0 < high - low < 1e-3:
             # Two columns that one row alone marks are alike by chance.
             return bool(high > low or np.count_nonzero(self._scores[column] != low) > 2), False
         # Against the quartiles, since one far row in two columns is no relation between them.

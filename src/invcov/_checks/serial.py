@@ -1,6 +1,7 @@
 """Rows that depend on the row before: price levels, and slow signals."""
 
 import math
+import re
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from invcov._covariance import Samples
 
 _STRONG, _WANDERING = 0.5, 0.9
 _DRIFT = 1.25  # Over two rows a series changes 1 + autocorrelation times as much as over one.
+_DATE = re.compile(r"(1[89]|20)\d\d[-/Q]\d|\d\d?[-/.]\d\d?[-/.]\d\d")
 _MANY = 0.2  # of the columns
 
 
@@ -27,6 +29,8 @@ def dependent_rows(samples: Samples, scores: Floats) -> list[Finding]:
     # Rows that are merely sorted, by group or by one column, resemble their neighbours too. But
     # they do not drift apart with the lag, and their order does no harm.
     drifting = strong & (1 - _autocorrelation(scores, observed, 2) > _DRIFT * (1 - first))
+    if _is_dated(samples):  # Then a trend under noise is no mere sorting.
+        drifting = strong.copy()
     wandering = strong & (first > _WANDERING)
     if wandering.sum() > max(size / 2, 2):
         drifting |= wandering
@@ -43,6 +47,11 @@ def dependent_rows(samples: Samples, scores: Floats) -> list[Finding]:
         f"independent ones, so unrelated columns get edges. {_remedy(samples, usual)}"
     )
     return [Finding(text, grave=usual > _WANDERING)]
+
+
+def _is_dated(samples: Samples) -> bool:
+    labels = samples.given.row_labels
+    return labels is not None and all(_DATE.match(str(labels[row])) for row in (0, -1))
 
 
 def _autocorrelation(scores: Floats, observed: Mask, lag: int) -> Floats:

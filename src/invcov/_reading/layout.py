@@ -36,8 +36,14 @@ def find_layout(
     spelt = {cell for _, cells in head for cell in cells} if options.levels else set()
     levels = {plain(level) for level in options.levels}
     no_names = (*options.na_values, *TRUTHS, *(cell for cell in spelt if plain(cell) in levels))
-    stack = None if options.header is False else stacked_header([cells for _, cells in head[:9]])
-    start = 0 if stack or options.skip_rows is not None else count_titles(head, width, no_names)
+    start = count_titles(head, width, no_names) if options.skip_rows is None else 0
+    stack = None
+    if options.header is not False:
+        # Titles are much shorter than the table, which the rows of such a header are not.
+        top = next((k for k in range(len(head)) if 2 * span(head[k][1]) > width), 0)
+        top = top if options.skip_rows is None else 0
+        stack = stacked_header([cells for _, cells in head[top : top + 9]])
+        start = top if stack else start
     titles, table = head[:start], head[start:]
     number, first = table[0]
     body = [cells for _, cells in table[1:] if not is_comment(cells, width)]

@@ -268,5 +268,6 @@ def check_names(selection: Selection) -> None:
         if seen.setdefault(name, place) != place:
             raise ReadError(
                 f"The name {quote(name)} is a duplicate: {noun}s {seen[name]} and {place} have it.",
-                "Rename one, or leave both out with --exclude.",
+                "Rename one, or leave both out with --exclude."
+                + ("" if selection.transposed else " If the names are lower, pass --skip-rows."),
             )

@@ -97,7 +97,14 @@ class CV(Rule):
         for alphas in self._rounds(search, trials):
             trials += cross_validate(search, alphas)
             trials.sort(key=lambda trial: -trial.alpha)
-        return Choice(trials, self._best(trials))
+        notices = []
+        if search.alphas and len(trials) < len(search.alphas) and not trials[-1].error:
+            notices.append(
+                f"The search stopped early, at alpha {trials[-1].alpha:.3g}, after the score had "
+                f"been below its best {_PATIENCE} times. To score the lower alphas, give "
+                "them alone."
+            )
+        return Choice(trials, self._best(trials), notices=notices)
 
     @staticmethod
     def _best(trials: Sequence[Trial]) -> Trial:
