@@ -24,12 +24,20 @@ _NOT_FINITE = "Remove these variables, or give the samples to invcov.fit."
 _VARIANCE_RANGE = (1e-70, 1e70)  # The solvers form products of two variances and their inverses.
 
 
-def check_covariance(value: Any, names: Names, threads: int = 1) -> Floats:
-    """A read-only, exactly symmetric float64 matrix: a view of `value` where that is one."""
+def check_covariance(
+    value: Any, names: Names, threads: int = 1, allow_constant: bool = False
+) -> Floats:
+    """A read-only, exactly symmetric float64 matrix: a view of `value` where that is one.
+
+    With `allow_constant`, a variable may have a row and a column of zeros.
+    """
     cov = square(value, _COVARIANCE, hint="To start from samples, use invcov.fit.")
     variances = cov.diagonal()
     if not (_VARIANCE_RANGE[0] < variances.min() and variances.max() < _VARIANCE_RANGE[1]):
         require_finite(cov, _COVARIANCE, names, _NOT_FINITE)
+        if allow_constant and (constant := ~(cov.any(axis=0) | cov.any(axis=1))).any():
+            ones = np.diag(constant)
+            return frozen(check_covariance(cov + ones, names, threads) - ones)
         _refuse_variances(variances, names)
     cov = frozen(cov.T if cov.flags.f_contiguous else cov)
     deviations = np.sqrt(variances)
@@ -71,6 +79,12 @@ def check_penalty(
             "zero on its diagonal: make that penalty finite."
         )
     return penalty
+
+
+def check_constants(variances: Floats, penalty: Penalty, names: Names) -> None:
+    """A constant variable has a solution only under a penalty on its diagonal entry."""
+    if not variances.all() and not (raised := variances + penalty.diagonal).all():
+        _refuse_variances(raised, names)
 
 
 def check_options(
@@ -130,7 +144,10 @@ def _refuse_variances(variances: Floats, names: Names) -> None:
     index = int(np.flatnonzero((variances <= low) | (variances >= high))[0])
     culprit, value = variable(names, index), variances[index]
     if value == 0:
-        raise InputError(f"There is zero variance in {culprit}: it is constant. Remove it.")
+        raise InputError(
+            f"There is zero variance in {culprit}: it is constant. Remove it, or penalise the "
+            "diagonal."
+        )
     if value < 0:
         raise InputError(
             f"There is a negative variance, {value:g}, in {culprit}. Check the matrix."

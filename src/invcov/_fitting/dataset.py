@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from invcov._base.arguments import flag, is_number, whole_number
 from invcov._base.errors import InputError
-from invcov._base.matrices import square
 from invcov._base.names import default_names, names_of
-from invcov._base.types import Floats, Json
+from invcov._base.types import Json
 from invcov._checks import examine
 from invcov._covariance import Covariance, DenseCovariance, Samples, prepare
 from invcov._covariance.unusable import Diagonal
@@ -110,7 +109,7 @@ def dataset_of_matrix(
     data: Any, n_samples: int | None, standardize: bool, keep_constant: bool = False
 ) -> Dataset:
     names = names_of(data)
-    matrix = _checked_matrix(data, names, keep_constant)
+    matrix = check_covariance(data, names, allow_constant=keep_constant)
     if names is not None and len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"The name {twice!r} is used twice. Give each variable its own.")
@@ -129,13 +128,3 @@ def dataset_of_matrix(
         warnings=[],
         settings={"standardize": bool(standardize), "covariance": True},
     )
-
-
-def _checked_matrix(data: Any, names: list[str] | None, keep_constant: bool) -> Floats:
-    """With `keep_constant`, a variable may have a row and a column of zeros."""
-    if keep_constant:
-        matrix = square(data, "The covariance")
-        constant = ~(matrix.any(axis=0) | matrix.any(axis=1))
-        if constant.any():
-            return check_covariance(matrix + np.diag(constant), names) - np.diag(constant)
-    return check_covariance(data, names)

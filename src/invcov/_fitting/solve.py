@@ -23,7 +23,7 @@ from invcov._components.split import (
     unconverged_message,
     warn_unconverged,
 )
-from invcov._fitting.checks import check_covariance, check_options, check_penalty
+from invcov._fitting.checks import check_constants, check_covariance, check_options, check_penalty
 from invcov._kernels.blocked import general_inverse
 from invcov._kernels.linalg import inverse
 from invcov._solvers.driver import Iterate, Record
@@ -115,8 +115,9 @@ def solve(
     """
     names = names_of(cov)
     options = check_options(solver, tol, max_iter, max_time, callback, n_jobs, names)
-    source = FormedSource(check_covariance(cov, names, options.threads))
+    source = FormedSource(check_covariance(cov, names, options.threads, allow_constant=True))
     penalty = check_penalty(alpha, trace, penalize_diagonal, source.size, names)
+    check_constants(source.diagonal, penalty, names)
     result = estimate(source, penalty, options, _warm_start(init, source.size, names))
     return _solution(result, alpha, options)
 
@@ -143,11 +144,13 @@ def solve_path(
     """
     names = names_of(cov)
     options = check_options(solver, tol, max_iter, max_time, callback, n_jobs, names)
-    source = FormedSource(check_covariance(cov, names, options.threads))
+    source = FormedSource(check_covariance(cov, names, options.threads, allow_constant=True))
     if not isinstance(alphas, Iterable) or is_number(alphas):
         raise InputError(f"alphas must be a sequence of penalties; got {alphas!r}.")
     alphas = list(alphas)
     penalties = [check_penalty(a, trace, penalize_diagonal, source.size, names) for a in alphas]
+    for penalty in penalties:
+        check_constants(source.diagonal, penalty, names)
     results = whole_path(source, penalties, options, _warm_start(init, source.size, names))
     return [_solution(result, a, options) for result, a in zip(results, alphas, strict=True)]
 
