@@ -83,7 +83,10 @@ KINDS: dict[str, tuple[Change, dict[str, Any]]] = {
     "A quarter missing": (_gaps(lambda column: 0.25), {}),
     "Autocorrelation 0.7": (lambda x, rng: lfilter([1], [1, -0.7], x, axis=0), {}),
     "Autocorrelation 0.9": (lambda x, rng: lfilter([1], [1, -0.9], x, axis=0), {}),
-    "Every fifth column 90% missing": (_gaps(lambda column: 0.9 * (column % 5 == 0)), {}),
+    "Every fifth column 90% missing": (
+        _gaps(lambda column: 0.9 * (column % 5 == 0)),
+        {"unusable": "drop"},
+    ),
     "Log-normal, by Pearson": (lambda x, rng: np.exp(x / x.std(axis=0)), {}),
     "Two answers, by Pearson": (_answers(2), {}),
     "Rows in families of 5, unsorted": (

@@ -24,8 +24,8 @@ _RULES = {
     "takes the least penalty at which this instability stays within a threshold.",
     "shuffle": "The shuffle rule breaks every link in the data by putting each column in an order "
     "of its own. It takes the least penalty at which that gives at most 5% as many edges as the "
-    "real data. Such edges are associations beyond chance, but not each is direct: in simulations "
-    "with few samples, up to two thirds ran through other variables.",
+    "real data. Such edges are associations beyond chance, but not each is direct: in simulations, "
+    "a quarter to a half were not.",
     "edges": "The penalty was set to give about the number of edges that was asked for. That says "
     "nothing of how many are real.",
 }
