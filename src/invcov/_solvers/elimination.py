@@ -20,6 +20,7 @@ from invcov._solvers.compressed import Rows
 
 _DENSE = 0.12  # With this share of the rest as neighbours, LAPACK eliminates a variable sooner.
 _PIECE = 512
+_BYTES_PER_ENTRY = 32  # Of the sparse columns, while they are sorted.
 _GONE = 1 << 40
 
 
@@ -39,10 +40,13 @@ class _Waiting(NamedTuple):
     cursor: Indices
 
 
-def sparse_log_det(matrix: sparse.csr_array) -> float:
-    """For a symmetric matrix; −∞ unless it is positive definite."""
+def sparse_log_det(matrix: sparse.csr_array, memory: float = math.inf) -> float:
+    """For a symmetric matrix; −∞ unless it is proved definite within this many bytes."""
     rows, size = Rows.of(matrix), matrix.shape[0]
-    order, position, lower = _plan(rows)
+    plan = _plan(rows, memory)
+    if plan is None:
+        return -math.inf
+    order, position, lower = plan
     count = len(lower.starts) - 1
     core, pivots, work = np.zeros((size - count, size - count)), np.empty(count), np.zeros(size)
     waiting = _Waiting(np.full(size, -1), np.empty(count, np.intp), lower.starts[:-1].copy())
@@ -55,9 +59,11 @@ def sparse_log_det(matrix: sparse.csr_array) -> float:
     return float(np.log(pivots).sum()) + (factor(core.T) if len(core) else 0.0)
 
 
-def _plan(rows: Rows) -> tuple[Indices, Indices, Rows]:
+def _plan(rows: Rows, memory: float) -> tuple[Indices, Indices, Rows] | None:
     """The order, its inverse, and the sparse columns of the factor, still without their values."""
     size, count = len(rows.starts) - 1, 0
+    if size**2 / 8 > memory:
+        return None
     neighbours = np.zeros((size, -(-size // 64)), np.int64)
     graph = _Graph(neighbours, np.empty(size, np.intp), np.empty(size, np.intp))
     _connect(rows, graph)
@@ -68,6 +74,8 @@ def _plan(rows: Rows) -> tuple[Indices, Indices, Rows]:
     order[count:] = np.flatnonzero(graph.degrees < _GONE)
     position[order] = np.arange(size)
     starts = np.concatenate([[0], np.cumsum(graph.degrees[order[:count]] - _GONE)])
+    if max(size**2 / 8, 8 * (size - count) ** 2) + _BYTES_PER_ENTRY * starts[-1] > memory:
+        return None
     columns = np.empty(starts[-1], np.uint32)
     _list_neighbours(graph, position, starts, columns)
     pattern = sparse.csr_array((np.ones(len(columns), bool), columns, starts), (count, size))

@@ -20,7 +20,7 @@ from invcov._solvers.compressed import Rows
 from invcov._solvers.residual import gap_within
 
 _PIECE = 128
-_MAX_PASSES = 3000
+_MAX_PASSES = 500
 _PLAIN_PASSES, _MAX_RELAXATION = 10, 1.75
 _USUAL_NORM = 10.0  # Of ‖G‖₁ ‖G‖∞.
 _LEAST_RESIDUAL = 1e-28

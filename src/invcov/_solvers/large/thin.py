@@ -8,6 +8,7 @@ from scipy import sparse
 
 from invcov._solvers.compressed import Rows
 from invcov._solvers.driver import Pieces, Step, Steps, on_the_way
+from invcov._solvers.elimination import sparse_log_det
 from invcov._solvers.large.certificate import SparseCandidate
 from invcov._solvers.large.near_inverse import implied_distance
 from invcov._solvers.large.near_log_det import log_det_bounds
@@ -81,7 +82,15 @@ class _Iterate:
         pattern = self.pattern
         precision = precision_of(pattern.matrix(pattern.boxes.coefficients), self.diagonal)
         distance = partial(implied_distance, pattern.boxes, self.dual, precision)
-        return SparseCandidate(precision, distance, log_det_bounds)
+        return SparseCandidate(precision, distance, self._log_det)
+
+    def _log_det(self, precision: sparse.csr_array, error: float, threads: int) -> tuple[float, float]:
+        """Local regressions crawl where K is ill conditioned, but a factor may then still fit."""
+        bounds = log_det_bounds(precision, error, threads)
+        if bounds[0] > -math.inf:
+            return bounds
+        value = sparse_log_det(precision, self.pattern.problem.memory - 24 * len(self.dual.values))
+        return value, value
 
 
 def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
@@ -106,7 +115,10 @@ def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) ->
         error = moving + lost
         record, idle = (error, 0) if error < 0.9 * record else (record, idle + 1)
         estimate = gap_per_error * error if not failed and error < math.inf else math.inf
-        if (feedback := (yield Step(_NAME, estimate, iterate.candidate))) and error > 0:
+        feedback = yield Step(_NAME, estimate, iterate.candidate)
+        if feedback and feedback.best and feedback.gap == math.inf:
+            return  # K was near the optimum, and could not be proved definite.
+        if feedback and error > 0:
             gap_per_error = min(feedback.gap / error, 10 * gap_per_error)
         # What is lost goes with about the third power of the threshold.
         if lost > _LOST_SHARE * moving:
