@@ -37,7 +37,7 @@ from invcov._solvers.problem import Problem
 
 _CENTRE, _LIMIT, _EXCESS = range(LASSO_ROWS, LASSO_ROWS + 3)
 _UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in float32.
-_NEAR_FACE = 0.98  # A pair this close to a face of the box is likely to become an edge.
+_NEAR_FACE = 0.02  # Of the penalty. A pair this close to a face may well become an edge.
 _VIOLATION_SLACK = 5.0  # Violators may weigh this many times the lasso's own error.
 _MAX_ROUNDS = 100
 _ENTERING_SHARE = 64  # The longer the rows, the more a round costs beside its working set.
@@ -77,10 +77,17 @@ def make_scratches(state: State, threads: int, room: int) -> list[Scratch]:
 
 @subroutine
 def solve_column(
-    problem: Problem, state: State, panel: Panel, j: int, scratch: Scratch, accuracy: Accuracy
+    problem: Problem,
+    state: State,
+    panel: Panel,
+    j: int,
+    scratch: Scratch,
+    accuracy: Accuracy,
+    reach: float,
 ) -> bool:
     """Regress variable j on the others, fill its slot, and say whether that succeeded.
 
+    A pair starts in the working set if it is near a face of the box, and within `reach` of it.
     S, R and the coefficients may each hold only a band of rows: row j is at j modulo their length.
     """
     dual, width = state.dual, len(state.dual)
@@ -89,11 +96,14 @@ def solve_column(
     centre, limit, excess = vectors[_CENTRE], vectors[_LIMIT], vectors[_EXCESS]
     slot = j % LANES
     committed = top = j - slot
-    proposal, zero, near = panel.proposals[slot], splat(dual, 0), splat(dual, _NEAR_FACE)
+    proposal, zero = panel.proposals[slot], splat(dual, 0)
+    near, furthest = splat(dual, _NEAR_FACE), splat(dual, reach)
     _load_box(problem, j, centre, limit)
     wait_for_commits(panel, top)
     for at in range(0, width, LANES):
-        store(excess, at, magnitude(load(dual[j], at) - load(centre, at)) - near * load(limit, at))
+        outside = magnitude(load(dual[j], at) - load(centre, at)) - load(limit, at)
+        band = near * load(limit, at)
+        store(excess, at, outside + where_above(band, furthest, furthest, band))
     first = cut = 0.0
     for _ in range(_MAX_ROUNDS):
         count = _choose_members(coefficients, j, cut, scratch)

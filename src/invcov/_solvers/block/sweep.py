@@ -36,6 +36,7 @@ _TOLERABLE_STALL_INTERVAL = 0.02
 _REST = 0.1  # Seconds. Idle BLAS threads spin for about this long after a matrix product.
 _PIECE_SECONDS = 0.1
 _FIRST_PIECE = 1e8  # Columns times p²: a piece that is short even if its working sets are full.
+_REACH, _LEAST_REACH = 0.7, 1e-6  # Of the last sweep's typical move; and beyond rounding.
 _NEGLIGIBLE = 1e-15  # Entries of W below this become zero: subnormal products are slow.
 
 
@@ -60,6 +61,7 @@ class Sweeper:
         self._threads = min(threads, _MAX_THREADS) if size >= _MIN_SHARED_SIZE else 1
         self._room, self._stride = room, _FIRST_PIECE / size**2
         self._scratches: list[Scratch] = []
+        self._reach = math.inf
 
     def update(self, problem: Problem, start: int, stop: int, relaxation: float) -> Pieces[bool]:
         """`start` is a multiple of LANES. Returns False if W is spoilt.
@@ -89,11 +91,17 @@ class Sweeper:
                     return False
         return True
 
+    def finish(self) -> float:
+        """The change of the whole sweep. It tells how far entries may move in the next."""
+        change = float(np.add.reduce(self.changes))
+        self._reach = max(_REACH * math.sqrt(change) / len(self.changes), _LEAST_REACH)
+        return change
+
     def _run(self, problem: Problem, first: int, last: int, relaxation: float) -> float:
         counters, began = self._panel.counters, time.perf_counter()
         counters[CLAIMED] = counters[COMMITTING] = counters[COMMITTED] = first
         counters[STALLS] = 0
-        settings, changes = (self._accuracy, relaxation), self.changes[:last]
+        settings, changes = (self._accuracy, relaxation, self._reach), self.changes[:last]
 
         def work(thread: int) -> None:
             scratch = self._scratches[thread]
@@ -118,7 +126,7 @@ def sweeper(
 
     def sweep(relaxation: float) -> Pieces[float]:
         sound = yield from columns.update(problem, 0, problem.size, relaxation)
-        return float(np.add.reduce(columns.changes)) if sound else math.nan
+        return columns.finish() if sound else math.nan
 
     return sweep
 
@@ -129,14 +137,15 @@ def _take_columns(
     state: State,
     panel: Panel,
     scratch: Scratch,
-    settings: tuple[Accuracy, float],
+    settings: tuple[Accuracy, float, float],
     may_retire: bool,
     changes: Floats,
 ) -> None:
-    (accuracy, relaxation), stop, counters = settings, len(changes), panel.counters
+    (accuracy, relaxation, reach), stop, counters = settings, len(changes), panel.counters
     j = first = increment(counters, CLAIMED)
     while j < stop:
-        changes[j] = 0.0 if solve_column(problem, state, panel, j, scratch, accuracy) else np.nan
+        solved = solve_column(problem, state, panel, j, scratch, accuracy, reach)
+        changes[j] = 0.0 if solved else np.nan
         increment(counters, SOLVED + j)
         due = read(counters, COMMITTED)
         while read(counters, SOLVED + due) and claim(counters, COMMITTING, due):

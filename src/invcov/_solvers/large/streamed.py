@@ -79,7 +79,7 @@ class _Iterate:
             entries += len(positions)
             if entries > rows.stop * max(_MAX_DENSITY * problem.size, _ALWAYS_SPARSE):
                 raise Overflow
-        return float(columns.changes.sum())
+        return columns.finish()
 
     def candidate(self) -> SparseCandidate:
         size, width = self.problem.size, len(self.state.dual)

@@ -84,7 +84,9 @@ class _Iterate:
         distance = partial(implied_distance, pattern.boxes, self.dual, precision)
         return SparseCandidate(precision, distance, self._log_det)
 
-    def _log_det(self, precision: sparse.csr_array, error: float, threads: int) -> tuple[float, float]:
+    def _log_det(
+        self, precision: sparse.csr_array, error: float, threads: int
+    ) -> tuple[float, float]:
         """Local regressions crawl where K is ill conditioned, but a factor may then still fit."""
         bounds = log_det_bounds(precision, error, threads)
         if bounds[0] > -math.inf:
