@@ -84,13 +84,22 @@ def _believed(codes: list[_Code], values: Floats) -> set[float]:
 
 
 def _suspects(values: Floats) -> list[int]:
-    """The columns whose lowest or highest value is round or repeated."""
+    """The columns whose lowest or highest value may be a code."""
     suspect = np.zeros(values.shape[1], bool)
-    for end in (np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)):
+    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    for end, other in ((low, high), (high, low)):
         distinct = np.unique(end[np.abs(end) > 9])
         suspect |= np.isin(end, [value for value in distinct.tolist() if _is_long_code(value)])
-        suspect |= np.isin(end, _SHORT_CODES)
-        suspect |= (end != 0) & ((values == end).sum(axis=0) >= 3)
+        # Any other value must recur, and leave the three quarters of the range next to it empty.
+        at_end = (values == end).sum(axis=0)
+        if (recurs := (end != 0) & (at_end >= 3)).any():
+            near = np.abs(values - end) < 0.75 * np.abs(other - end)
+            suspect |= recurs & (near.sum(axis=0) == at_end)
+    suspect |= np.isin(low, _SHORT_CODES) & (low < 0)
+    if (topped := np.isin(high, _SHORT_CODES) & (high > 0)).any():
+        part = values[:, topped]
+        skips = ~(part == 6).any(axis=0) | ~(part == 7).any(axis=0) | ~(part == 8).any(axis=0)
+        suspect[topped] |= skips & ((part >= 7).sum(axis=0) > 1)
     return np.flatnonzero(suspect).tolist()
 
 

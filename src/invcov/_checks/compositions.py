@@ -43,13 +43,15 @@ def counts(samples: Samples) -> list[Finding]:
         return []
     if (highest == highest.max()).sum() > max(0.3 * len(highest), 1):  # The top of a scale.
         return []
-    dispersion = np.nanvar(values, axis=0) / np.nanmean(values, axis=0)
-    scores = standard_scores(values)
+    means = np.nanmean(values, axis=0)
+    usual = values[:, means >= np.median(means)]  # Rare parts are too noisy to tell anything.
+    dispersion = np.nanvar(usual, axis=0) / np.nanmean(usual, axis=0)
+    scores = standard_scores(usual)
     skew = (scores * scores * scores).mean(axis=0)
     if not (np.nanmedian(dispersion) > _OVERDISPERSED and np.median(skew) > 0.5):
         return []
-    size, subject = len(highest), f"The values look like raw counts, as in {_largest(samples)}"
-    common = (standard_scores(np.log1p(values)).sum(axis=1).var() - size) / (size * (size - 1))
+    size, subject = usual.shape[1], f"The values look like raw counts, as in {_largest(samples)}"
+    common = (standard_scores(np.log1p(usual)).sum(axis=1).var() - size) / (size * (size - 1))
     if common > _COMMON_PART and samples.design is None:
         low, high = np.sort(np.nansum(values, axis=1))[[0, -1]]
         text = (

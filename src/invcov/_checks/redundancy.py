@@ -16,6 +16,7 @@ from invcov._covariance.base import batches
 from invcov._covariance.pearson import pearson
 
 _ALL_AT_ONCE = 500  # columns
+_ENOUGH_ROWS = 20_000
 _WIDEST_WINDOW = 100
 _MOST_GROUPS = 40
 _LAST, _MOST_PARTS = 12, 30
@@ -30,6 +31,7 @@ def redundant_columns(samples: Samples) -> list[Finding]:
     values = samples.given.values
     if samples.transform == "difference":
         values = np.diff(values, axis=0)
+    values = values[:: len(values) // _ENOUGH_ROWS + 1]
     found: dict[int, Relation] = {}
     for relation in _search(values, samples.names):
         # Overlapping groups may blame different members of one relation.

@@ -15,7 +15,7 @@ def scarce_data(samples: Samples) -> list[Finding]:
     support = samples.support
     if support is None:
         return _costly_columns(samples)
-    involved, held = support.thin_counts() > 0, support.observed.sum(axis=1).astype(int)
+    involved, held = support.involved(), support.observed.sum(axis=1).astype(int)
     sparse = involved & (held < THIN_SHARE * held.max())
     rare = involved & (support.precision < _RARE_PRECISION)
     texts = [

@@ -101,7 +101,8 @@ class PairwisePearson(Covariance):
         return tile
 
     def _correlations(self, rows: Indices, columns: Indices) -> Floats:
-        x, has_x = self._scores[rows], self._observed[rows]
+        taken = slice(None) if np.array_equal(rows, np.arange(self.size)) else rows  # No copy.
+        x, has_x = self._scores[taken], self._observed[taken]
         if np.array_equal(rows, columns):  # Half the products are then transposes of the others.
             y, has_y = x, has_x
             sum_x, squares_x = x @ has_y.T, x**2 @ has_y.T

@@ -118,10 +118,11 @@ class Samples:
         elif 2 * observed.sum(axis=1).min() - len(self.values) >= THIN_SHARE * self.n_samples:
             return None
         support = Support(observed.astype(np.float32), precision, self.n_samples)
-        return support if support.thin_counts().any() else None
+        return support if support.involved().any() else None
 
     def _as_observed(self, chosen: Indices) -> Covariance:
-        series = np.ascontiguousarray(self.adjusted(chosen).T)
+        untouched = self.design is None and np.array_equal(chosen, np.arange(len(self.values)))
+        series = np.ascontiguousarray((self.values if untouched else self.adjusted(chosen)).T)
         # The estimators are imported here so that only the one in use loads Numba or SciPy.
         if self.correlation == "spearman":
             from invcov._covariance.spearman import Spearman

@@ -17,6 +17,7 @@ from invcov._covariance.base import Covariance, DenseCovariance, batches
 THIN_SHARE = 0.5  # of n
 _RARE, _ENOUGH = 0.2, 30  # A pair with less precision than the first needs the second in worth.
 _LARGEST_COMPLETED = 2048
+_PARTNERS = 128
 _MOST_PREDICTORS = 30
 _LEAST_VARIANCE = 0.02  # that a regression may leave unexplained
 
@@ -44,17 +45,19 @@ class Support(NamedTuple):
         rare = np.outer(self.precision[rows], self.precision[columns]) < _RARE
         return (worth < THIN_SHARE * self.usual) | (rare & (worth < _ENOUGH))
 
-    def thin_counts(self) -> Indices:
-        """The number of thin pairs that each variable is in."""
+    def involved(self) -> Mask:
+        """The variables that are in a thin pair. Of very many, only the scarcest are partners."""
         size, n = self.observed.shape
-        counts = np.zeros(size, dtype=np.intp)
         held, precision = self.observed.sum(axis=1), self.precision * self.precision.min()
         least = (held + held.min() - n) * precision
         suspects = np.flatnonzero((least < THIN_SHARE * self.usual) | (precision < _RARE))
-        for band in batches(len(suspects), len(suspects) // 8):
+        partners = suspects[np.argsort((held * precision)[suspects])]
+        partners = partners[:_PARTNERS] if size > _LARGEST_COMPLETED else partners
+        involved = np.zeros(size, bool)
+        for band in batches(len(suspects), len(partners)):
             rows = suspects[band]
-            counts[rows] = (self.thin(rows, suspects) & (rows[:, None] != suspects)).sum(axis=1)
-        return counts
+            involved[rows] = (self.thin(rows, partners) & (rows[:, None] != partners)).any(axis=1)
+        return involved
 
 
 def mended(covariance: Covariance, support: Support, rows: Indices) -> Covariance:

@@ -1,6 +1,5 @@
 """Which cells of a grid are modelled, and what the variables and samples are called."""
 
-import re
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
@@ -8,16 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invcov._base.names import default_names
-from invcov._base.wording import nearest
 from invcov._reading.cells import are_quantities
+from invcov._reading.choice import check_known, choose
+from invcov._reading.footers import rows_without_summary
 from invcov._reading.grid import Grid
 from invcov._reading.labels import is_numbering, label_columns, looks_like_numbering
 from invcov._reading.messages import ReadError, counted, listing, quote
 from invcov._reading.options import Options
-from invcov._reading.stacked import JOINT, survey_fields
+from invcov._reading.stacked import survey_fields
 from invcov._reading.words import answers_in, value_label_notices
-
-_SUMMARY = re.compile(r"(?i)(?:grand )?totals?|sum|mean|average")
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def select_variables(grid: Grid, options: Options, notices: list[str]) -> Select
     if not filled:
         raise ReadError("Every cell is missing.")
     labels = label_columns(grid, filled, options)
-    rows = _rows_without_summary(grid, labels, notices)
+    rows = rows_without_summary(grid, labels, notices)
     select = _variables_in_rows if options.transpose else _variables_in_columns
     selection = select(grid, rows, filled, labels, options, notices)
     if not options.transpose and options.columns is None:
@@ -114,7 +112,7 @@ def _variables_in_columns(
     data = sorted(set(filled) - set(labels))
     names = [grid.name(j) for j in data] if grid.names else default_names(len(data))
     places = {grid.name(j): j for j in labels} | dict(zip(names, data, strict=True))
-    chosen = _choose(names, [grid.name(j) for j in labels], options)
+    chosen = choose(names, [grid.name(j) for j in labels], options)
     _report_labels(grid, labels, options, notices)
     numbering = [
         names[k] for k in chosen if looks_like_numbering(names[k], grid.values[:, data[k]])
@@ -150,7 +148,7 @@ def _variables_in_rows(
     data = [j for j in filled if j not in dropped]
     naming = [j for j in labels if grid.name(j) not in options.exclude][:1]
     names = grid.cells(naming[0])[: len(rows)] if naming else default_names(len(rows))
-    chosen = _choose(names, grid.names or [], options)
+    chosen = choose(names, grid.names or [], options)
     _report_labels(grid, [j for j in labels if j not in naming], options, notices)
     if options.columns is None and data:
         textual = _text_rows(grid, data)
@@ -170,7 +168,7 @@ def _variables_in_rows(
 
 
 def _covariates(places: dict[str, int], options: Options) -> dict[str, int]:
-    _check_known("--adjust-for", tuple(options.covariates), list(places))
+    check_known("--adjust-for", tuple(options.covariates), list(places))
     return {name: places[name] for name in options.covariates}
 
 
@@ -180,29 +178,6 @@ def _text_rows(grid: Grid, data: list[int]) -> set[int]:
     bare = [i for i in candidates.tolist() if np.isnan(grid.values[i, data]).all()]
     columns = [grid.cells(j) for j in data[:10]] if bare else []
     return {i for i in bare if not are_quantities([column[i] for column in columns])}
-
-
-def _rows_without_summary(grid: Grid, labels: list[int], notices: list[str]) -> list[int]:
-    end = len(grid.values)
-    cells = grid.cells(labels[0]) if labels else []
-    while cells and end > 2 and _SUMMARY.fullmatch(cells[end - 1].rstrip(":")):
-        # A label that recurs, or stands among others of its kind, is a category and no footer.
-        if cells.count(cells[end - 1]) > 1 or not _summarises(grid.values[:end]):
-            break
-        end -= 1
-        notices.append(f"Set aside row {grid.row_numbers[end]} ({quote(cells[end])}), a summary.")
-    return list(range(end))
-
-
-def _summarises(values: NDArray[np.float64]) -> bool:
-    """Whether the last row is mostly the sum or the mean of the others, to within rounding."""
-    known = np.isfinite(values)
-    above, last = np.where(known[:-1], values[:-1], 0), values[-1]
-    total = above.sum(axis=0)
-    mean = total / np.maximum(known[:-1].sum(axis=0), 1)
-    slack = 0.05 * above.std(axis=0)
-    close = (np.abs(last - total) <= slack) | (np.abs(last - mean) <= slack)
-    return 2 * int(close[known[-1]].sum()) >= int(known[-1].sum())
 
 
 def _report_labels(grid: Grid, labels: list[int], options: Options, notices: list[str]) -> None:
@@ -216,39 +191,6 @@ def _report_labels(grid: Grid, labels: list[int], options: Options, notices: lis
             + (" Pass --no-row-labels if the first holds data." if numeric else "")
             + (advice and f" {advice} For groups, there is --adjust-for.")
         )
-
-
-def _choose(names: list[str], others: list[str], options: Options) -> list[int]:
-    """Positions of the wanted variables. `others` may be excluded, but are no variables."""
-    positions: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        positions.setdefault(name, []).append(position)
-    wanted, unwanted = (
-        _expanded(given, names) for given in (options.columns or (), options.exclude)
-    )
-    _check_known("--columns", wanted, names)
-    _check_known("--exclude", unwanted, names + others)
-    chosen = list(range(len(names)))
-    if options.columns is not None:
-        chosen = [k for name in dict.fromkeys(wanted) for k in positions[name]]
-    excluded = {*unwanted, *options.covariates}
-    return [k for k in chosen if names[k] not in excluded]
-
-
-def _expanded(given: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
-    """A part of a stacked name, such as Close in Close:AAA, stands for all that have it."""
-    known, expanded = set(names), []
-    for part in given:
-        whole = [] if part in known else [name for name in names if part in name.split(JOINT)]
-        expanded += whole or [part]
-    return tuple(expanded)
-
-
-def _check_known(flag: str, wanted: tuple[str, ...], names: list[str]) -> None:
-    known = set(names)
-    if unknown := [name for name in wanted if name not in known]:
-        hint = nearest(unknown[0], names)
-        raise ReadError(f"{flag} names {listing(unknown)}, which the table does not have.", hint)
 
 
 def check_names(selection: Selection) -> None:
