@@ -5,6 +5,7 @@ docs/evidence.md gives the method and the reasons for it.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,14 @@ from invcov._evidence.persistence import persistence
 from invcov._evidence.scores import Scores, persistence_cost
 from invcov._evidence.thinning import thinning
 from invcov._kernels.linalg import inverse
+from invcov._kernels.threads import map_threads
 from invcov._results.evidence import CONFIRMED
 
 HIGHEST_LEVEL = 0.5  # Pairs that could not reach this q-value even with ideal rows go uncounted.
 _EVERY_PAIR_SIZE = 60
 _CLASSICAL_SIZE, _CLASSICAL_ROWS = 100, 10  # With this many rows a variable, all are held fixed.
 LEAST_FREEDOM = 5
+_PAIRS_AT_ONCE = 8192
 _ALLOWANCE = 1.5
 _LEAST_OVERLAP = 0.7  # Counting on less would leave no margin for a missed neighbour.
 
@@ -62,6 +65,7 @@ class Study:
 
     def __init__(self, scores: Scores, threads: int) -> None:
         self._scores, self._n_pairs = scores, math.comb(scores.size, 2)
+        self._threads = threads
         self._neighbours = find_neighbours(scores, threads)
         self._inverse = _inverse_if_classical(scores)
         candidates = self._candidates()
@@ -78,7 +82,7 @@ class Study:
         everything = np.concatenate([self._promising, others])
         order = np.argsort(everything)
         asked = order[np.searchsorted(everything, codes, sorter=order)]
-        found = _joined(self._known, self._regress(others))
+        found = _joined([self._known, self._regress(others)])
         noise = found.noise
         rows = (self._scores.freedom / found.persistence - found.n_given) / found.thinning
         testable = rows[2] - 2 >= LEAST_FREEDOM
@@ -104,6 +108,10 @@ class Study:
 
     def _regress(self, codes: Indices, *, ideal: bool = False) -> _Regressions:
         """`ideal` leaves out the measuring of noise, which is the part that visits every row."""
+        parts = np.array_split(codes, len(codes) // _PAIRS_AT_ONCE + 1)
+        return _joined(map_threads(partial(self._regress_part, ideal), parts, self._threads))
+
+    def _regress_part(self, ideal: bool, codes: Indices) -> _Regressions:
         first, second = np.divmod(codes, self._scores.size)
         count = len(codes)
         found = _Regressions._make(
@@ -180,7 +188,7 @@ def _p_values(z: Floats) -> Floats:
     return 2 * ndtr(-z)
 
 
-def _joined(first: _Regressions, second: _Regressions) -> _Regressions:
-    noise = Noise._make(map(np.concatenate, zip(first.noise, second.noise, strict=True)))
-    arrays = (np.concatenate(pair, axis=-1) for pair in zip(first[:-1], second[:-1], strict=True))
-    return _Regressions._make([*arrays, noise])
+def _joined(parts: list[_Regressions]) -> _Regressions:
+    *fields, noises = zip(*parts, strict=True)
+    noise = Noise._make(map(np.concatenate, zip(*noises, strict=True)))
+    return _Regressions._make([*(np.concatenate(field, axis=-1) for field in fields), noise])
