@@ -8,7 +8,7 @@ import numpy as np
 from invcov._base.types import Floats, Indices
 from invcov._covariance.base import batches
 from invcov._evidence.scores import Scores, persistence_cost, tail_cost
-from invcov._kernels.threads import raise_if_interrupted
+from invcov._kernels.threads import map_threads, raise_if_interrupted
 
 # Prices in multiples of log p. At 2, a fifth of the variables get a neighbour by chance.
 _LIKELY, _SURE, _NEARLY = 2.0, 3.0, 1.0
@@ -41,9 +41,8 @@ def find_neighbours(scores: Scores, threads: int) -> Neighbours:
         pools = np.column_stack([np.arange(size), closest(scores.series, _POOL, threads)])
         most, work = min(most, _POOL), _POOL * (_POOL + scores.series.shape[1]) // 4
     found = Neighbours(*(np.full((size, k), -1, np.int32) for k in (most, most, _NEAR_MISSES)))
-    for batch in batches(size, work):
-        raise_if_interrupted()
-        _regress_forwards(scores, np.arange(size)[batch], pools, found)
+    targets = [np.arange(size)[batch] for batch in batches(size, work)]
+    map_threads(lambda some: _regress_forwards(scores, some, pools, found), targets, threads)
     width = int((found.likely >= 0).sum(axis=1).max())
     return Neighbours(found.likely[:, :width], found.sure[:, :width], found.near_misses)
 
@@ -78,6 +77,7 @@ def _regress_forwards(
     factors = np.empty((len(targets), 0, pool.shape[1]))
     unit = math.log(scores.size)
     for step in range(found.likely.shape[1] + 1):
+        raise_if_interrupted()
         gains = _gains(covariance, variance, unexplained, rows - step - 2.5)
         going = (gains.max(axis=1) > _LIKELY * unit) & (step < found.likely.shape[1])
         _note_near_misses(gains[~going] / unit, pool[~going], targets[~going], found)

@@ -1,6 +1,5 @@
 """Choose the penalty, and make the final fit."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +8,6 @@ from invcov._base.progress import Progress
 from invcov._components.estimate import Estimate
 from invcov._components.reweighting import fit_on_graph, refit
 from invcov._components.sources import Source
-from invcov._components.split import Options
 from invcov._evidence.verdicts import Examiner
 from invcov._selection.model import Model
 from invcov._selection.plan import Plan
@@ -41,10 +39,12 @@ def choose_and_fit(source: Source, examiner: Examiner, plan: Plan, progress: Pro
         if second.choice.chosen.n_edges and not second.choice.warnings:
             plan, selection = plan.fallback, second
     model, alpha, graph = selection.model, selection.choice.chosen.alpha, selection.choice.graph
+    if selection.choice.fit is not None and not plan.refit:
+        return Outcome(plan, selection, model, alpha, selection.choice.fit)
     if graph is None:
         return Outcome(plan, selection, model, alpha, _fit(source, model, alpha, plan, progress))
     progress.begin("Solving")
-    options = _final_options(model, compact=True)
+    options = model.for_one_fit(compact=True).options
     try:
         estimate = fit_on_graph(source, graph, model.penalty_at(alpha), options)
     except NoSolutionError:
@@ -55,7 +55,7 @@ def choose_and_fit(source: Source, examiner: Examiner, plan: Plan, progress: Pro
 
 def _fit(source: Source, model: Model, alpha: float, plan: Plan, progress: Progress) -> Estimate:
     progress.begin("Solving")
-    options = _final_options(model, compact=not (model.adaptive or plan.refit))
+    options = model.for_one_fit(compact=not (model.adaptive or plan.refit)).options
     options = replace(options, callback=plan.callback, split=plan.callback is None)
     result = next(replace(model, options=options).path(source, [alpha]))
     if isinstance(result, InputError):
@@ -65,8 +65,3 @@ def _fit(source: Source, model: Model, alpha: float, plan: Plan, progress: Progr
     progress.begin("Refitting")
     refitted = refit(source, result, replace(options, compact=True))
     return replace(refitted, converged=result.converged and refitted.converged)
-
-
-def _final_options(model: Model, *, compact: bool) -> Options:
-    limits = replace(model.options.limits, began=time.perf_counter())
-    return replace(model.options, limits=limits, compact=compact)

@@ -1,5 +1,6 @@
 """An estimator without its data: what is fitted to all rows, to a fold or to a subsample."""
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -33,6 +34,11 @@ class Model:
 
     def on_threads(self, threads: int) -> "Model":
         return replace(self, options=replace(self.options, threads=threads))
+
+    def for_one_fit(self, *, compact: bool) -> "Model":
+        """Its history is timed from now."""
+        limits = replace(self.options.limits, began=time.perf_counter())
+        return replace(self, options=replace(self.options, limits=limits, compact=compact))
 
     def path(self, source: Source, alphas: Sequence[float]) -> Iterator[Estimate | InputError]:
         """Fits at falling alphas. A failure would recur at lower ones, so it ends the path."""

@@ -12,6 +12,7 @@ from scipy import sparse
 from invcov._base.errors import InputError
 from invcov._base.progress import Progress
 from invcov._base.types import Indices
+from invcov._components.estimate import Estimate
 from invcov._components.sources import Source
 from invcov._covariance import Covariance, Samples
 from invcov._evidence.verdicts import Examiner
@@ -58,6 +59,7 @@ class Choice:
     Attributes:
         on_grid: False for a rule that homes in on its alpha, and warns by itself if it cannot.
         graph: The pairs that may be edges, for a rule that picks them itself.
+        fit: The compact fit at the chosen alpha, if the rule made it as the final fit would be.
     """
 
     trials: list[Trial]
@@ -67,6 +69,7 @@ class Choice:
     notices: list[str] = field(default_factory=list)
     on_grid: bool = True
     graph: sparse.csr_array | None = None
+    fit: Estimate | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,13 @@ class Shuffle(Rule):
         chosen = next((t for t in trials if passing and t.alpha == passing[-1]), usable(trials)[0])
         if not passing:
             return Choice(trials, chosen, warnings=[_none_passed(chosen)], on_grid=False)
-        return Choice(trials, chosen, notices=_meaning(chosen), on_grid=False)
+        return Choice(
+            trials,
+            chosen,
+            notices=_meaning(chosen),
+            on_grid=False,
+            fit=sizer.fits.get(chosen.alpha),
+        )
 
 
 class _Chance:

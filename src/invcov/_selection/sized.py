@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from invcov._base.errors import InputError
 from invcov._base.types import Floats, Json
+from invcov._components.estimate import Estimate
 from invcov._selection.ratios import count_above, largest_ratios
 from invcov._selection.search import Choice, Rule, Search, Trial, usable
 
@@ -34,15 +35,20 @@ class Sizer:
         if search.source.repaired is not None:
             self.top = max(self.top, search.largest_alpha())
         self.trials: list[Trial] = []
+        self.fits: dict[float, Estimate] = {}
 
     def fit(self, alpha: float) -> Trial:
         search = self._search
         search.progress.begin(f"{self._label}, alpha {alpha:.3g}")
-        result = next(search.model.path(search.source, [alpha]))
+        result = next(
+            search.model.for_one_fit(compact=not search.model.adaptive).path(search.source, [alpha])
+        )
         if isinstance(result, InputError):
             trial = Trial.failed(alpha, result)
         else:
             trial = Trial(alpha, result.n_edges, math.nan, result.converged)
+            if not search.model.adaptive:
+                self.fits[alpha] = result
         self.trials = sorted([*self.trials, trial], key=lambda trial: -trial.alpha)
         return trial
 
@@ -98,4 +104,6 @@ class Sized(Rule):
             f"alpha {chosen.alpha:.4g}."
         )
         warnings = [missed] if chosen.score > max(0.1 * goal, 1) else []
-        return Choice(trials, chosen, warnings=warnings, on_grid=False)
+        return Choice(
+            trials, chosen, warnings=warnings, on_grid=False, fit=sizer.fits.get(chosen.alpha)
+        )
