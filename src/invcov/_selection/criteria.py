@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -22,6 +22,7 @@ _WHOLE_PATH_SIZE = 100  # Up to this many variables, the whole path is too quick
 _PATIENCE = 5
 _COSTLY_SIZE, _COSTLY_PATIENCE = 2000, 2  # With a component this large, each step may take minutes.
 _EXPLORED_SIZE, _STRIDE = 600, 4
+_SETTLED, _SETTLING_GAP = 3, 1e-10
 _EDGES_KEPT = 0.95  # The share of its edge count that a graph is taken to keep at lower alphas.
 
 
@@ -43,14 +44,16 @@ class _Criterion(Rule):
         source, n = search.source, search.n_samples
         alphas = search.alphas or default_grid(search.largest_alpha())
         walk = _Walk(search, self._price(n, source.size), self._name.upper())
+        notices = []
         for result in walk.along(alphas):
             patience = _COSTLY_PATIENCE if result.largest_piece > _COSTLY_SIZE else _PATIENCE
             if source.size > _WHOLE_PATH_SIZE and _has_turned(
                 walk.trials, walk.price, source.size, patience
             ):
                 notices = walk.finish(alphas[len(walk.trials) :])
-                return Choice(walk.trials, walk.best, notices=notices)
-        return Choice(walk.trials, walk.best)
+                break
+        walk.settle()
+        return Choice(walk.trials, walk.best, notices=notices)
 
 
 class _Walk:
@@ -75,10 +78,29 @@ class _Walk:
             if isinstance(result, InputError):
                 self.trials.append(Trial.failed(alpha, result))
                 return
-            loss = search.n_samples * result.loss(source.block, source.diagonal)
-            score = loss + self.price * result.n_edges
-            self.trials.append(Trial(alpha, result.n_edges, score, result.converged))
+            self.trials.append(self._trial(alpha, result))
             yield result
+
+    def settle(self) -> None:
+        """A loss errs by the root of its fit's gap. Score a near tie again from closer fits."""
+        search, model, best = self._search, self._search.model, self.best
+        limits = model.options.limits
+        margin = 0.1 * search.n_samples * math.sqrt(limits.tol)
+        close = [trial for trial in self.trials if trial.score <= best.score + margin]
+        tied = len({trial.n_edges for trial in close}) > 1
+        if not tied or limits.tol <= _SETTLING_GAP or search.source.size > _EXPLORED_SIZE:
+            return
+        close = sorted(sorted(close, key=lambda trial: trial.score)[:_SETTLED], reverse=True)
+        options = replace(model.options, limits=replace(limits, tol=_SETTLING_GAP))
+        path = replace(model, options=options).path(search.source, [t.alpha for t in close])
+        for trial, result in zip(close, path, strict=False):
+            if isinstance(result, Estimate):
+                self.trials[self.trials.index(trial)] = self._trial(trial.alpha, result)
+
+    def _trial(self, alpha: float, result: Estimate) -> Trial:
+        source = self._search.source
+        loss = self._search.n_samples * result.loss(source.block, source.diagonal)
+        return Trial(alpha, result.n_edges, loss + self.price * result.n_edges, result.converged)
 
     def finish(self, rest: list[float]) -> list[str]:
         """The rise may be a hump. Look past it in strides, or say that it was too costly to."""
