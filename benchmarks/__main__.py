@@ -16,6 +16,8 @@ BENCHMARKS = {
     "selection": "cross-validation, StARS and EBIC beside their peers",
     "evidence": "the study of which edges are real",
     "bootstrap": "the bootstrap beside bootnet",
+    "groups": "several groups and hidden factors beside their peers",
+    "differences": "the level and power of compare, and what joint fits recover",
     "reading": "read_table beside pandas",
     "papers": "the tables and figures of the three papers",
 }

@@ -20,13 +20,21 @@ if TYPE_CHECKING:
     from invcov._estimators.selected import GraphicalLassoEBIC as GraphicalLassoEBIC
     from invcov._estimators.selected import GraphicalLassoStARS as GraphicalLassoStARS
     from invcov._fitting.bootstrap import bootstrap as bootstrap
+    from invcov._fitting.compare import compare as compare
     from invcov._fitting.fit import fit as fit
+    from invcov._fitting.fit_groups import fit_groups as fit_groups
+    from invcov._fitting.group_results import Comparison as Comparison
+    from invcov._fitting.group_results import GroupNetworks as GroupNetworks
+    from invcov._fitting.load import load as load
     from invcov._fitting.network import Bootstrap as Bootstrap
     from invcov._fitting.network import Network as Network
-    from invcov._fitting.network import load as load
     from invcov._fitting.solve import Solution as Solution
     from invcov._fitting.solve import solve as solve
     from invcov._fitting.solve import solve_path as solve_path
+    from invcov._fitting.solve_groups import GroupSolution as GroupSolution
+    from invcov._fitting.solve_groups import solve_groups as solve_groups
+    from invcov._fitting.solve_latent import LatentSolution as LatentSolution
+    from invcov._fitting.solve_latent import solve_latent as solve_latent
     from invcov._reading.table import read_table as read_table
     from invcov._selection.criteria import EBIC as EBIC
     from invcov._selection.cross_validation import CV as CV
@@ -42,6 +50,14 @@ _HOMES = {
     "Solution": "invcov._fitting.solve",
     "solve": "invcov._fitting.solve",
     "solve_path": "invcov._fitting.solve",
+    "GroupSolution": "invcov._fitting.solve_groups",
+    "solve_groups": "invcov._fitting.solve_groups",
+    "LatentSolution": "invcov._fitting.solve_latent",
+    "solve_latent": "invcov._fitting.solve_latent",
+    "compare": "invcov._fitting.compare",
+    "fit_groups": "invcov._fitting.fit_groups",
+    "Comparison": "invcov._fitting.group_results",
+    "GroupNetworks": "invcov._fitting.group_results",
     "fit": "invcov._fitting.fit",
     "bootstrap": "invcov._fitting.bootstrap",
     "Bootstrap": "invcov._fitting.network",
@@ -54,7 +70,7 @@ _HOMES = {
     "GraphicalLassoCV": "invcov._estimators.cross_validated",
     "GraphicalLassoEBIC": "invcov._estimators.selected",
     "GraphicalLassoStARS": "invcov._estimators.selected",
-    "load": "invcov._fitting.network",
+    "load": "invcov._fitting.load",
     "read_table": "invcov._reading.table",
 }
 _SUBMODULES = ("metrics", "plot", "simulate", "theory")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from invcov._base.errors import InputError
+from invcov._cli.compare import compare
 from invcov._cli.compile import compile
 from invcov._cli.demo import demo
 from invcov._cli.fit import fit
@@ -23,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit)
+app.command()(compare)
 app.command()(demo)
 app.command()(simulate)
 app.command()(compile)

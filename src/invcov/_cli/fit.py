@@ -11,6 +11,7 @@ import typer
 import invcov
 from invcov._base.errors import InputError
 from invcov._cli.cluster import on_cluster
+from invcov._cli.groups import joint_job, read_labelled
 from invcov._cli.job import AsJson, Out, check_out, run_job
 
 # For each flag that tunes a rule: the rule, its class, and the parameter.
@@ -23,7 +24,7 @@ _RULE_FLAGS = {
 }
 
 
-def _option(text: str, metavar: str | None = None, *names: str) -> Any:
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, show_default=metavar is not None)
 
 
@@ -39,139 +40,184 @@ def fit(
     out: Out = None,
     as_json: AsJson = False,
     alpha: Annotated[
-        float | None, _option("The penalty. Without it, --select chooses.", "A")
+        float | None, option("The penalty. Without it, --select chooses.", "A")
     ] = None,
     select: Annotated[
         str | None,
-        _option(
+        option(
             "fdr, ebic, bic, aic, cv, stars or shuffle. By default ebic, and shuffle "
             "where its graph is empty.",
             "RULE",
         ),
     ] = None,
     n_edges: Annotated[
-        int | None, _option("Choose the penalty for about this many edges.", "N", "--edges")
+        int | None, option("Choose the penalty for about this many edges.", "N", "--edges")
     ] = None,
     level: Annotated[
-        float | None, _option("The false share that fdr allows; 0.05 by default.", "Q")
+        float | None, option("The false share that fdr allows; 0.05 by default.", "Q")
     ] = None,
-    bootstrap: Annotated[int | None, _option("Fit this many resamples too.", "N")] = None,
+    bootstrap: Annotated[int | None, option("Fit this many resamples too.", "N")] = None,
     block_size: Annotated[
-        int | None, _option("Adjacent rows that are resampled together.", "N")
+        int | None, option("Adjacent rows that are resampled together.", "N")
     ] = None,
-    alphas: Annotated[list[str] | None, _option("The penalties to choose from.", "A,B,...")] = None,
-    gamma: Annotated[float | None, _option("EBIC's gamma; 0.5 by default.", "G")] = None,
-    folds: Annotated[int | None, _option("Folds of cv; 5 by default.", "K")] = None,
+    alphas: Annotated[list[str] | None, option("The penalties to choose from.", "A,B,...")] = None,
+    gamma: Annotated[float | None, option("EBIC's gamma; 0.5 by default.", "G")] = None,
+    folds: Annotated[int | None, option("Folds of cv; 5 by default.", "K")] = None,
     threshold: Annotated[
-        float | None, _option("The instability that stars allows; 0.05 by default.", "X")
+        float | None, option("The instability that stars allows; 0.05 by default.", "X")
     ] = None,
-    subsamples: Annotated[int | None, _option("Subsamples of stars; 20 by default.", "N")] = None,
-    penalty: Annotated[Path | None, _option("A penalty matrix, used as given.", "FILE")] = None,
+    subsamples: Annotated[int | None, option("Subsamples of stars; 20 by default.", "N")] = None,
+    penalty: Annotated[
+        Path | None,
+        option(
+            "A penalty matrix, used as given. With --groups or --periods: group, fused or chain.",
+            "FILE",
+        ),
+    ] = None,
     weights: Annotated[
-        Path | None, _option("A matrix of factors on alpha; inf forces a zero.", "FILE")
+        Path | None, option("A matrix of factors on alpha; inf forces a zero.", "FILE")
     ] = None,
-    trace: Annotated[str, _option("The trace penalty, or auto.", "T")] = "0",
+    trace: Annotated[str, option("The trace penalty, or auto.", "T")] = "0",
     penalize_diagonal: Annotated[
-        bool, _option("Put alpha on the diagonal too.", None, "--penalize-diagonal")
+        bool, option("Put alpha on the diagonal too.", None, "--penalize-diagonal")
     ] = False,
     adaptive: Annotated[
-        bool, _option("Reweight the penalty by a first fit.", None, "--adaptive")
+        bool, option("Reweight the penalty by a first fit.", None, "--adaptive")
     ] = False,
     refit: Annotated[
-        bool, _option("Maximum likelihood on the selected graph.", None, "--refit")
+        bool, option("Maximum likelihood on the selected graph.", None, "--refit")
     ] = False,
+    hidden_factors: Annotated[
+        str | None, option("Take this many unmeasured factors out of the graph, or auto.", "N")
+    ] = None,
+    groups: Annotated[
+        str | None, option("Fit the groups that this column holds, together.", "COLUMN")
+    ] = None,
+    periods: Annotated[int | None, option("Fit this many runs of rows, together.", "K")] = None,
+    coupling: Annotated[
+        float | None, option("How alike those are made. Without it, --select chooses.", "C")
+    ] = None,
     standardize: Annotated[
-        bool, _option("Fit the correlation (the default), or the covariance.")
+        bool, option("Fit the correlation (the default), or the covariance.")
     ] = True,
     shrink_variances: Annotated[
         bool,
-        _option(
+        option(
             "With --no-standardize, damp the noise in the variances.", None, "--shrink-variances"
         ),
     ] = False,
     correlation: Annotated[
-        str, _option("pearson, spearman, kendall, nonparanormal or polychoric.", "KIND")
+        str, option("pearson, spearman, kendall, nonparanormal or polychoric.", "KIND")
     ] = "pearson",
-    missing: Annotated[str, _option("pairwise, drop or error.", "RULE")] = "pairwise",
+    missing: Annotated[str, option("pairwise, drop or error.", "RULE")] = "pairwise",
     adjust_for: Annotated[
-        list[str] | None, _option("Columns to regress out, such as age or batch.", "A,B,...")
+        list[str] | None, option("Columns to regress out, such as age or batch.", "A,B,...")
     ] = None,
-    transform: Annotated[str | None, _option("log, clr or difference.", "KIND")] = None,
-    pseudocount: Annotated[float | None, _option("Added before a logarithm.", "X")] = None,
+    transform: Annotated[str | None, option("log, clr or difference.", "KIND")] = None,
+    pseudocount: Annotated[float | None, option("Added before a logarithm.", "X")] = None,
     unusable: Annotated[
-        str, _option("error, or drop constant and empty columns and unseen pairs.", "RULE")
+        str, option("error, or drop constant and empty columns and unseen pairs.", "RULE")
     ] = "error",
     covariance: Annotated[
-        bool, _option("DATA is a covariance or correlation matrix.", None, "--covariance")
+        bool, option("DATA is a covariance or correlation matrix.", None, "--covariance")
     ] = False,
-    n_samples: Annotated[int | None, _option("The samples behind that matrix.", "N")] = None,
-    solver: Annotated[str, _option("auto, block, gista, sice or joint.", "S")] = "auto",
-    tol: Annotated[float, _option("The duality gap to reach.", "X")] = 1e-6,
-    max_iter: Annotated[int | None, _option("The most iterations of each solve.", "N")] = None,
-    n_jobs: Annotated[int | None, _option("The most threads to use.", "N")] = None,
+    n_samples: Annotated[int | None, option("The samples behind that matrix.", "N")] = None,
+    solver: Annotated[str, option("auto, block, gista, sice or joint.", "S")] = "auto",
+    tol: Annotated[float, option("The duality gap to reach.", "X")] = 1e-6,
+    max_iter: Annotated[int | None, option("The most iterations of each solve.", "N")] = None,
+    n_jobs: Annotated[int | None, option("The most threads to use.", "N")] = None,
     seed: Annotated[
-        int | None, _option("Seeds every random draw.", "N", "--seed", "--random-state")
+        int | None, option("Seeds every random draw.", "N", "--seed", "--random-state")
     ] = None,
     scheduler: Annotated[
-        str | None, _option("Run folds and resamples on this Dask cluster.", "ADDRESS")
+        str | None, option("Run folds and resamples on this Dask cluster.", "ADDRESS")
     ] = None,
-    transpose: Annotated[bool, _option("Variables are in rows.", None, "--transpose")] = False,
-    columns: Annotated[list[str] | None, _option("Keep these variables.", "A,B,...")] = None,
-    exclude: Annotated[list[str] | None, _option("Leave out these variables.", "A,B,...")] = None,
+    transpose: Annotated[bool, option("Variables are in rows.", None, "--transpose")] = False,
+    columns: Annotated[list[str] | None, option("Keep these variables.", "A,B,...")] = None,
+    exclude: Annotated[list[str] | None, option("Leave out these variables.", "A,B,...")] = None,
     log_returns: Annotated[
-        bool, _option("The values are prices: model their log returns.", None, "--log-returns")
+        bool, option("The values are prices: model their log returns.", None, "--log-returns")
     ] = False,
     header: Annotated[
-        bool | None, _option("Whether the first row holds names; detected by default.")
+        bool | None, option("Whether the first row holds names; detected by default.")
     ] = None,
     row_labels: Annotated[
-        bool | None, _option("Whether the first column holds labels; detected by default.")
+        bool | None, option("Whether the first column holds labels; detected by default.")
     ] = None,
     skip_rows: Annotated[
-        int | None, _option("Rows above the table, blank ones included.", "N")
+        int | None, option("Rows above the table, blank ones included.", "N")
     ] = None,
     last_row: Annotated[
-        int | None, _option("The last row to read, as a spreadsheet counts.", "N")
+        int | None, option("The last row to read, as a spreadsheet counts.", "N")
     ] = None,
     levels: Annotated[
-        list[str] | None, _option("Answers in words, from lowest to highest.", "A,B,...")
+        list[str] | None, option("Answers in words, from lowest to highest.", "A,B,...")
     ] = None,
     delimiter: Annotated[
-        str | None, _option("One character, or comma, semicolon, tab or space.", "D")
+        str | None, option("One character, or comma, semicolon, tab or space.", "D")
     ] = None,
-    decimal: Annotated[str | None, _option("The decimal mark: . or ,", "MARK")] = None,
-    encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")] = None,
+    decimal: Annotated[str | None, option("The decimal mark: . or ,", "MARK")] = None,
+    encoding: Annotated[str | None, option("The text encoding, such as cp1250.", "NAME")] = None,
     na_values: Annotated[
-        list[str] | None, _option("Further spellings of a missing value.", "A,B,...")
+        list[str] | None, option("Further spellings of a missing value.", "A,B,...")
     ] = None,
     sheet: Annotated[
-        str | None, _option("A sheet's name or number, or one table of several.", "NAME")
+        str | None, option("A sheet's name or number, or one table of several.", "NAME")
     ] = None,
 ) -> None:
     """Fit a network to a table, and print its strongest edges and their evidence."""
-    if sum(given is not None for given in (alpha, penalty, select or alphas)) > 1:
-        raise InputError("Give only one of --alpha, --penalty, and --select or --alphas.")
     if block_size is not None and bootstrap is None:
         raise InputError("--block-size goes with --bootstrap.")
+    given, together = given_flags(context), groups is not None or periods is not None
+    if coupling is not None and not together:
+        raise InputError("--coupling goes with --groups or --periods.")
+    if together and weights is not None:
+        raise InputError("--weights does not go with --groups or --periods.")
     check_out(out)
-    if select is None and gamma is not None and alpha is None and penalty is None:
+    reading, options, source = job_of(given, together)
+    function: Callable[..., Any] = invcov.fit
+    if bootstrap is not None:
+        function = invcov.bootstrap
+        options |= {"n_resamples": bootstrap, "block_size": block_size}
+    if together:
+        function, options = joint_job(options, given)
+    if groups is None:
+        table = _read(data, covariance, reading)
+    else:
+        table = read_labelled(data, reading, {"groups": groups})
+    with on_cluster(scheduler):
+        run_job(table, out, as_json, source, function, **options)
+
+
+def given_flags(context: typer.Context) -> dict[str, Any]:
+    return {name: value for name, value in context.params.items() if value not in (None, (), [])}
+
+
+def job_of(given: dict[str, Any], together: bool = False) -> tuple[dict[str, Any], ...]:
+    """The arguments of `read_table`, those of `fit`, and what is recorded of the input.
+
+    Args:
+        together: For groups that are fitted together, whose --penalty is a word and no file.
+    """
+    alpha, select, alphas, trace = map(given.get, ("alpha", "select", "alphas", "trace"))
+    penalty, weights = None if together else given.get("penalty"), given.get("weights")
+    if not together and sum(x is not None for x in (alpha, penalty, select or alphas)) > 1:
+        raise InputError("Give only one of --alpha, --penalty, and --select or --alphas.")
+    if select is None and "gamma" in given and (together or (alpha is None and penalty is None)):
         select = "ebic"
-    given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
     reading = _reading_options(given)
     options = _taken_by(invcov.fit, given) | {
         "alpha": alpha if penalty is None else _penalty_file(penalty),
         "select": _rule(select, given),
         "alphas": [_number(item, "--alphas") for item in _items(alphas)] if alphas else None,
         "weights": None if weights is None else _penalty_file(weights),
-        "trace": trace if trace == "auto" else _number(trace, "--trace"),
-        "adjust_for": _items(adjust_for) if adjust_for else None,
-        "random_state": seed,
+        "trace": trace if trace == "auto" else _number(str(trace), "--trace"),
+        "adjust_for": _items(given.get("adjust_for", ())) or None,
+        "random_state": given.get("seed"),
     }
-    if bootstrap is not None:
-        options |= {"n_resamples": bootstrap, "block_size": block_size}
-    table = _read(data, covariance, reading)
-    with on_cluster(scheduler):
-        run_job(table, out, as_json, {"file": Path(data).name, **reading}, **options)
+    if given.get("hidden_factors", "").isdecimal():
+        options["hidden_factors"] = int(given["hidden_factors"])
+    return reading, options, {"file": Path(given["data"]).name, **reading}
 
 
 def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,28 +27,33 @@ def check_out(out: Path | None) -> None:
 
 
 def run_job(
-    data: Any, out: Path | None, as_json: bool, source: dict[str, Any], **options: Any
+    data: Any,
+    out: Path | None,
+    as_json: bool,
+    source: dict[str, Any],
+    function: Callable[..., Any] | None = None,
+    **options: Any,
 ) -> None:
-    """`source` says how the data was read, for the saved settings."""
+    """`source` says how the data was read, for the settings. `function` is `fit` by default."""
     import invcov
 
     with warnings.catch_warnings():
         # The summary repeats each of these as a notice. A match by text spares importing sklearn.
         warnings.simplefilter("ignore", DataWarning)
         warnings.filterwarnings("ignore", ".*did not converge")
-        if "n_resamples" in options:
-            network = invcov.bootstrap(data, progress=True, **options).network
-        else:
-            network = invcov.fit(data, progress=True, **options)
-    network.settings["input"] = source
+        result: Any = (function or invcov.fit)(data, progress=True, **options)
+    result = getattr(result, "network", result)  # A bootstrap is shown and saved as its network.
+    result.settings["input"] = source
     if out is not None:
-        network.save(out)
+        result.save(out)
     if as_json:
+        from invcov._saving.groups import groups_summary
         from invcov._saving.summary import summary
 
-        print(json.dumps(summary(network), allow_nan=False))
-        for notice in network.notices:
+        content = groups_summary(result) if hasattr(result, "networks") else summary(result)
+        print(json.dumps(content, allow_nan=False))
+        for notice in result.notices:
             print(f"Notice: {notice}", file=sys.stderr)
         return
-    print(network)
+    print(result)
     print(f"Saved in {out}: open report.html." if out else "Add --out DIR to save the result.")

@@ -75,12 +75,20 @@ def _large_components() -> None:
         drive(problem, method, Limits(tol=1e-13, max_iter=60), judge=SPARSE_JUDGE)
 
 
+def _groups_and_factors() -> None:
+    samples = _samples(120, 12)
+    invcov.fit_groups(samples, periods=3, penalty="chain")
+    invcov.solve_groups([_correlation(12)] * 2, 0.1, 0.05)
+    invcov.fit(samples, hidden_factors=1)
+
+
 REHEARSALS: dict[str, Callable[[], None]] = {
     "The default solver": _default_solver,
     "Paths and selection": _paths,
     "Centralities and the bootstrap": _resamples,
     "The other solvers": _other_solvers,
     "Rank correlations": _rank_correlations,
+    "Groups and hidden factors": _groups_and_factors,
     "Many variables": _many_variables,
     "Large components": _large_components,
 }

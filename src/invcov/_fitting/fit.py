@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from invcov._base.errors import InputError
 from invcov._base.pickles import public
 from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
 from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_for, penalises_diagonal
@@ -29,6 +30,7 @@ def fit(
     penalize_diagonal: bool = False,
     adaptive: bool = False,
     refit: bool = False,
+    hidden_factors: int | Literal["auto"] | None = None,
     standardize: bool = True,
     shrink_variances: bool = False,
     correlation: Correlation = "pearson",
@@ -65,6 +67,8 @@ def fit(
         penalize_diagonal: Put alpha on the diagonal of R too.
         adaptive: At each alpha, fit again with less penalty on the first fit's strong edges.
         refit: Return the maximum-likelihood estimate on the graph that was found.
+        hidden_factors: How many unmeasured factors to take out of the graph, or "auto" to choose
+            that too. The network then holds given them, and has their `loadings`.
         standardize: False fits the covariance, in the data's units, in place of the correlation.
         shrink_variances: With `standardize=False`, shrink the variances towards one another as
             far as their noise warrants. It is for variables in the same units.
@@ -96,13 +100,20 @@ def fit(
         DataWarning: The data or the choice of alpha needs a look. It is also in `notices`.
         ConvergenceWarning: A gap is above `tol`.
     """
-    result = run(*check_arguments(dict(locals())))
+    dataset, plan = check_arguments({**locals(), "hidden_factors": None})
+    if hidden_factors is not None:
+        from invcov._fitting.hidden import fit_hidden
+
+        return fit_hidden(dataset, plan, hidden_factors)
+    result = run(dataset, plan)
     issue_warnings(result, stacklevel=2)
     return result.network
 
 
 def check_arguments(arguments: dict[str, Any]) -> tuple[Dataset, Plan]:
     """From every argument of `fit`, by name."""
+    if arguments.pop("hidden_factors") is not None:
+        raise InputError("A fit with hidden_factors (--hidden-factors) cannot be resampled.")
     of_the_data = ("data", "covariance", "n_samples", *SAMPLE_OPTIONS)
     on_diagonal = (arguments[name] for name in ("alpha", "trace", "penalize_diagonal"))
     dataset = dataset_for(

@@ -165,17 +165,3 @@ class Bootstrap:
 
     def _repr_html_(self) -> str:
         return self.network._repr_html_()
-
-
-@public
-def load(dir: str | os.PathLike[str]) -> Network:
-    """Read a result folder written by `Network.save` or `invcov fit`.
-
-    Only summary.json and the arrays are read, and nothing in the folder is run.
-
-    Raises:
-        InputError: The folder is missing, damaged, or in the format of a newer invcov.
-    """
-    from invcov._saving.folder import read_fields
-
-    return Network(**read_fields(dir))

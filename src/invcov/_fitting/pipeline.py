@@ -13,7 +13,7 @@ from scipy import sparse
 from invcov._base.errors import DataWarning
 from invcov._base.progress import showing_progress
 from invcov._components.estimate import Estimate
-from invcov._components.sources import Source, source_of
+from invcov._components.sources import source_of
 from invcov._components.split import unconverged_message, warn_unconverged
 from invcov._covariance import DenseCovariance
 from invcov._evidence.verdicts import Examiner, obstacle_notice
@@ -54,7 +54,7 @@ def run(dataset: Dataset, plan: Plan) -> Result:
         plan, selection, model, alpha, result = choose_and_fit(source, examiner, plan, progress)
 
     n_edges = result.n_edges
-    notices, doubts = list(dataset.notices), [*dataset.warnings, *_repair_warning(source)]
+    notices, doubts = list(dataset.notices), [*dataset.warnings, *repair_warning(source.repaired)]
     failures = [] if result.converged else [unconverged_message(result, model.options.accepted_gap)]
     if "in_place_of" in plan.settings:
         doubts.append(_FELL_BACK)
@@ -89,7 +89,7 @@ def run(dataset: Dataset, plan: Plan) -> Result:
         notices=[*notices, *doubts, *failures],
         settings=plan.settings | drawn,
         stability=selection.choice.stability if selection else None,
-        _examine=_deferred(examiner, precision),
+        _examine=deferred_verdicts(examiner, precision),
     )
     return Result(network, plan, result, selection, doubts, failures)
 
@@ -101,17 +101,17 @@ def issue_warnings(result: Result, stacklevel: int) -> None:
         warn_unconverged(message, stacklevel + 1)
 
 
-def _deferred(examiner: Examiner, precision: sparse.csr_array) -> Deferred:
+def deferred_verdicts(examiner: Examiner, precision: sparse.csr_array) -> Deferred:
     if examiner.samples is None and not examiner.obstacle():
         # The matrix may be the user's own array, and change before it is needed.
         examiner.covariance = DenseCovariance(examiner.covariance.block(slice(None)))
     return Deferred(lambda: examiner.verdicts(links_of(precision).codes(len(examiner.names))))
 
 
-def _repair_warning(source: Source) -> list[str]:
-    if source.repaired is None:
+def repair_warning(lowest: float | None) -> list[str]:
+    if lowest is None:
         return []
     return [
-        f"The correlation matrix was indefinite (lowest eigenvalue {source.repaired:.3g}), and was "
+        f"The correlation matrix was indefinite (lowest eigenvalue {lowest:.3g}), and was "
         "repaired by raising its negative eigenvalues to zero. The fit is to the repaired matrix."
     ]

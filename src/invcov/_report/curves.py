@@ -145,7 +145,14 @@ def _draw_column(table: pd.DataFrame, column: str, ax: Axes) -> None:
 
 
 def _groups(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """The rows and the look of each curve: one for each candidate trace penalty."""
+    """The rows and the look of each curve: one for each trace penalty or number of factors."""
+    if "rank_penalty" in table:
+        chosen = table["hidden_factors"] == table.loc[table["selected"], "hidden_factors"].iloc[0]
+        for number, (_, rows) in enumerate(table[~chosen].groupby("hidden_factors")):
+            name = "_" if number else "Other numbers of factors"
+            yield rows, {"color": style.NODE, "lw": 0.9, "label": name}
+        yield table[chosen], {"color": style.POSITIVE}
+        return
     if "trace_ratio" not in table:
         yield table, {"color": style.POSITIVE}
         return

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from invcov._report.words import alpha_figure, count, figure, gap_figure, measure_name, rule_name
+from invcov._results.groups import GroupsData
 from invcov._results.network import NetworkData
 
 _RULES = {
@@ -48,6 +49,8 @@ _SETTING_NAMES = {
     "bootstrap": "Resamples",
     "block_size": "Rows resampled together",
     "adjust_for": "Adjusted for",
+    "groups": "Column of groups",
+    "spans": "Rows of each period",
 }
 
 
@@ -104,6 +107,12 @@ def penalty(network: NetworkData) -> list[str]:
             f"of {figure(100 * settings['rule']['level'])}%. Their values were then fitted by "
             "maximum likelihood, with every other pair held at zero."
         ]
+    if "joint_penalty" in settings:
+        return [
+            "This network was fitted together with those of other groups, at alpha = "
+            f"{alpha_figure(network)} and a coupling of {figure(settings['coupling'])}. The "
+            "objective and the gap are those of all groups."
+        ]
     paragraphs = [_choice(network) if len(network.selection) else _no_choice(network)]
     if settings.get("select") in _RULES and len(network.selection):
         paragraphs.insert(0, _RULES[settings["select"]])
@@ -115,6 +124,12 @@ def penalty(network: NetworkData) -> list[str]:
         )
     elif network.trace:
         paragraphs.append(f"A trace penalty of {figure(network.trace)} steadies the estimate.")
+    if "rank_penalty" in settings and network._loadings is not None and network._loadings.size:
+        how = "chosen too" if settings["hidden_factors"] == "auto" else "given"
+        paragraphs.append(
+            f"The number of hidden factors was {how}. Their penalty, "
+            f"{figure(settings['rank_penalty'])}, is about the least that admits no further one."
+        )
     if settings.get("weighted"):
         paragraphs.append("The penalty was weighted, so it differs from pair to pair.")
     if settings.get("adaptive"):
@@ -152,7 +167,7 @@ def certificate(network: NetworkData) -> tuple[str, str]:
     )
 
 
-def settings(network: NetworkData) -> list[tuple[str, str]]:
+def settings(network: NetworkData | GroupsData) -> list[tuple[str, str]]:
     """Each setting under a readable name."""
     values = {**network.settings, "select": rule_name(network)}
     return [

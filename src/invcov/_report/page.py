@@ -11,7 +11,7 @@ from matplotlib.image import imsave
 from scipy.sparse.csgraph import connected_components
 
 from invcov._base.types import Floats, Indices
-from invcov._report import curves, explain, layout, parts, spreads, style, words
+from invcov._report import curves, explain, factors, layout, parts, spreads, style, words
 from invcov._report.charts import chart, data_uri
 from invcov._results.links import Links
 from invcov._results.network import NetworkData
@@ -35,7 +35,7 @@ def render(network: NetworkData) -> str:
     links = network._links
     size = len(network.names)
     degrees = np.bincount(np.concatenate([links.source, links.target]), minlength=size)
-    return _template().render(
+    return template("report.html.jinja").render(
         network=network,
         version=__version__,
         n_variables=size,
@@ -43,6 +43,7 @@ def render(network: NetworkData) -> str:
         n_confirmed=network._n_confirmed,
         notices=words.all_notices(network),
         nodes=_nodes(network),
+        factors=factors.described(network),
         bootstrapped=network._draws is not None,
         n_negative=int((links.partial < 0).sum()),
         n_isolated=int((degrees == 0).sum()),
@@ -56,7 +57,7 @@ def render(network: NetworkData) -> str:
     )
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("invcov._report", "page_files"),
         autoescape=True,
@@ -67,7 +68,7 @@ def _template() -> jinja2.Template:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(words=words, explain=explain, style=style)
     environment.filters["short"] = lambda value: f"{value:.4g}"
-    return environment.get_template("report.html.jinja")
+    return environment.get_template(name)
 
 
 def _largest_component(network: NetworkData) -> int:

@@ -66,6 +66,8 @@ def _facts(network: NetworkData) -> list[str]:
             network._n_confirmed < len(network.edges)
         )
         facts.insert(0, f"confirmed edges pass a test that keeps the false share near 5%{rest}")
+    if network._loadings is not None and (rank := network._loadings.shape[1]):
+        facts.insert(0, f"the edges hold given {count(rank, 'hidden factor')}: see the loadings")
     if (draws := network._draws) is not None:
         stability = draws.stability().dropna()
         values = ", ".join(f"{measure_name(k).lower()} {v:.2f}" for k, v in stability.items())

@@ -5,6 +5,7 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from invcov._results.groups import GroupsData
 from invcov._results.network import NetworkData
 
 RULE_NAMES = {
@@ -39,7 +40,7 @@ def label(name: str, room: int = 22) -> str:
     return name if len(name) <= room else f"{name[: room - tail - 1]}…{name[-tail:]}"
 
 
-def rule_name(network: NetworkData) -> str | None:
+def rule_name(network: NetworkData | GroupsData) -> str | None:
     """The rule that chose the penalty, or None if it was given."""
     rule = network.settings.get("select")
     return None if rule is None else RULE_NAMES.get(rule, str(rule))

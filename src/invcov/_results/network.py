@@ -39,6 +39,7 @@ class NetworkData:
     stability: sparse.csr_array | None = None
     _examine: Callable[[], Verdicts] | Verdicts = _NOT_KEPT
     _draws: Draws | None = None
+    _loadings: Floats | None = None
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -78,6 +79,14 @@ class NetworkData:
         return pd.DataFrame(matrix, self.names, self.names, copy=False)
 
     @cached_property
+    def loadings(self) -> pd.DataFrame | None:
+        """With `hidden_factors`, each variable's covariance with each factor, strongest first."""
+        if self._loadings is None:
+            return None
+        factors = [f"factor_{number + 1}" for number in range(self._loadings.shape[1])]
+        return pd.DataFrame(self._loadings, pd.Index(self.names, name="name"), factors, copy=True)
+
+    @cached_property
     def _links(self) -> Links:
         return links_of(self.precision)
 
@@ -100,6 +109,7 @@ class NetworkData:
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         draws = None if self._draws is None else self._draws._asdict()
+        state["_loadings"] = self._loadings
         return {**state, "_examine": self._stored_verdicts._asdict(), "_draws": draws}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tokenize import TokenError
@@ -17,7 +17,7 @@ from invcov._saving.graphml import write_graphml
 from invcov._saving.matrices import matrices_of, read_matrix, write_matrix
 from invcov._saving.statistics import read_statistics, write_statistics
 from invcov._saving.summary import FORMAT_VERSION, entry, network_fields, strings, summary
-from invcov._saving.tables import tables_of, write_table
+from invcov._saving.tables import Table, tables_of, write_table
 
 _LEFT_ALONE = "%s was not saved: a file of that name in %s is not invcov's, and was left alone."
 
@@ -26,29 +26,40 @@ def save(network: NetworkData, dir: str | os.PathLike[str]) -> None:
     """See `Network.save`."""
     from invcov._report.page import render
 
+    with result_folder(dir, summary(network), tables_of(network)) as folder:
+        for name, matrix in matrices_of(network).items():
+            write_matrix(matrix, folder / name)
+        write_statistics(network, folder / files.STATISTICS)
+        write_graphml(network, folder / files.GRAPHML)
+        write_page(render(network), folder)
+
+
+@contextmanager
+def result_folder(
+    dir: str | os.PathLike[str], content: dict[str, Any], tables: Iterable[Table]
+) -> Iterator[Path]:
+    """A staged folder that holds this summary and these tables, for the other files to join."""
     check_destination(dir)
     taken = taken_names(dir, files.YIELDING, files.MANIFEST)
     layout = (*files.RESULT[:-1], *(n for n in files.YIELDING if n not in taken), files.SUMMARY)
     with staged(dir, layout) as folder:
-        content = json.dumps(summary(network), indent=2, allow_nan=False)
-        (folder / files.SUMMARY).write_bytes(content.encode() + b"\n")
-        for name, matrix in matrices_of(network).items():
-            write_matrix(matrix, folder / name)
-        write_statistics(network, folder / files.STATISTICS)
-        for name, table in tables_of(network):
+        text = json.dumps(content, indent=2, allow_nan=False)
+        (folder / files.SUMMARY).write_bytes(text.encode() + b"\n")
+        for name, table in tables:
             if name in taken:
                 logging.getLogger("invcov").warning(_LEFT_ALONE, name, dir)
             else:
                 write_table(table(), folder / name)
-        write_graphml(network, folder / files.GRAPHML)
-        (folder / files.REPORT).write_bytes(render(network).encode(errors="backslashreplace"))
+        yield folder
 
 
-def read_fields(dir: str | os.PathLike[str]) -> dict[str, Any]:
-    """The arguments of the network that was saved here."""
-    folder = Path(os.path.expanduser(dir))
-    content = _read_summary(folder)
-    with _reading(folder / files.SUMMARY):
+def write_page(page: str, folder: Path) -> None:
+    (folder / files.REPORT).write_bytes(page.encode(errors="backslashreplace"))
+
+
+def read_fields(folder: Path, content: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of the network that was saved here, with this summary."""
+    with reading(folder / files.SUMMARY):
         fields = network_fields(content)
         checksums = entry(content, "checksums", dict)
         stored = {"precision": files.PRECISION}
@@ -58,22 +69,22 @@ def read_fields(dir: str | os.PathLike[str]) -> dict[str, Any]:
             stored["stability"] = files.STABILITY
         expected = {name: entry(checksums, name, str) for name in stored.values()}
     for field, name in stored.items():
-        with _reading(folder / name):
+        with reading(folder / name):
             fields[field] = read_matrix(folder / name, len(fields["names"]), expected[name])
     if content["format_version"] > 1:  # Version 1 had no evidence, and loads as untested.
-        with _reading(folder / files.SUMMARY):
+        with reading(folder / files.SUMMARY):
             checksum = entry(checksums, files.STATISTICS, str)
             notes = strings(content, "evidence_notices")
-        with _reading(folder / files.STATISTICS):
+        with reading(folder / files.STATISTICS):
             fields |= read_statistics(folder / files.STATISTICS, checksum, notes)
     return fields
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> dict[str, Any]:
     if not os.path.isdir(folder):
         problem = "it is a file; give its folder" if os.path.exists(folder) else "it does not exist"
         raise InputError(f"Cannot load {folder}: {problem}.")
-    with _reading(folder / files.SUMMARY):
+    with reading(folder / files.SUMMARY):
         content = json.loads((folder / files.SUMMARY).read_bytes())
         if not isinstance(content, dict):
             raise ValueError("it is not a JSON object")
@@ -89,7 +100,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
     """Turn whatever a parser raises into an error that names the file."""
     start = f"Cannot load {path.parent}: {path.name}"
     try:

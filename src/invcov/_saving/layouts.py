@@ -14,6 +14,7 @@ PARTIALS = "partial-correlations.csv"
 BOOTSTRAP_EDGES = "bootstrap-edges.csv"
 BOOTSTRAP_NODES = "bootstrap-nodes.csv"
 CASE_DROPPING = "bootstrap-case-dropping.csv"
+LOADINGS = "loadings.csv"
 MANIFEST = ".invcov-manifest.json"
 SAMPLES = "samples.csv"
 TRUE_EDGES = "true-edges.csv"
@@ -36,5 +37,5 @@ RESULT: Layout = (
     SUMMARY,
 )
 # Programs older than these tables may keep their own under such names. Those are left alone.
-YIELDING = (EVIDENCE, NODES, PARTIALS, BOOTSTRAP_EDGES, BOOTSTRAP_NODES, CASE_DROPPING)
+YIELDING = (EVIDENCE, NODES, PARTIALS, BOOTSTRAP_EDGES, BOOTSTRAP_NODES, CASE_DROPPING, LOADINGS)
 SIMULATION: Layout = (".invcov-simulation.json", TRUE_PRECISION, TRUE_EDGES, COVARIANCE, SAMPLES)

@@ -27,6 +27,12 @@ def arrays_of(network: NetworkData) -> Arrays:
     if (draws := network._draws) is not None:
         arrays |= {f"bootstrap_{name}": getattr(draws, name) for name in (*_DRAWN, *_COUNTS)}
         arrays |= {f"bootstrap_{name}": getattr(draws.partials, name) for name in _SPARSE}
+    if network._loadings is not None:
+        arrays["loadings"] = network._loadings
+    return portable(arrays)
+
+
+def portable(arrays: dict[str, Any]) -> Arrays:
     kinds = {"f": "<f8", "i": "<i8", "b": "?"}
     return {k: np.asarray(v, kinds[np.asarray(v).dtype.kind], "C") for k, v in arrays.items()}
 
@@ -44,8 +50,8 @@ def write_statistics(network: NetworkData, path: Path) -> None:
     np.savez(path, **arrays)
 
 
-def read_statistics(path: Path, expected_checksum: str, notes: list[str]) -> dict[str, Any]:
-    """Arguments of Network. Raises ValueError if the file is not what was saved."""
+def read_arrays(path: Path, expected_checksum: str) -> Arrays:
+    """Raises ValueError if the file is not what was saved."""
     try:
         with np.lib.npyio.NpzFile(io.BytesIO(path.read_bytes()), allow_pickle=False) as file:
             arrays = {name: np.asarray(file[name]) for name in file.files}
@@ -53,9 +59,15 @@ def read_statistics(path: Path, expected_checksum: str, notes: list[str]) -> dic
         raise ValueError("it is cut short or is not an archive of arrays") from error
     if checksum_of(arrays) != expected_checksum:
         raise ValueError("its values are not those that were saved")
+    return arrays
+
+
+def read_statistics(path: Path, expected_checksum: str, notes: list[str]) -> dict[str, Any]:
+    """Arguments of Network."""
+    arrays = read_arrays(path, expected_checksum)
     verdicts = Verdicts(arrays["tested_pairs"], arrays["tests"], arrays["one_row"], notes)
     if "bootstrap_codes" not in arrays:
-        return {"_examine": verdicts}
+        return {"_examine": verdicts, "_loadings": arrays.get("loadings")}
     fields: dict[str, Any] = {name: arrays[f"bootstrap_{name}"] for name in _DRAWN}
     fields |= {name: int(arrays[f"bootstrap_{name}"]) for name in _COUNTS}
     shape = len(fields["alphas"]), len(fields["codes"])

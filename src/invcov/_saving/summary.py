@@ -23,7 +23,7 @@ def summary(network: NetworkData) -> dict[str, Any]:
     verdicts = network._verdicts
     lone = network._links.take(verdicts.one_row)
     checksums = {name: checksum(matrix) for name, matrix in matrices_of(network).items()}
-    return _plain(
+    return plain(
         {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
@@ -63,9 +63,9 @@ def network_fields(content: dict[str, Any]) -> dict[str, Any]:
         "n_samples": entry(content, "n_samples", int, float, type(None)),
         "converged": entry(content, "converged", bool),
         "settings": entry(content, "settings", dict),
-        "alpha": None if content.get("alpha", 0) is None else _number(content, "alpha"),
-        **{key: _number(content, key) for key in ("trace", "objective", "gap")},
-        **{key: _table(entry(content, key, list), entry(types, key, dict)) for key in _TABLES},
+        "alpha": None if content.get("alpha", 0) is None else number(content, "alpha"),
+        **{key: number(content, key) for key in ("trace", "objective", "gap")},
+        **{key: table_of(entry(content, key, list), entry(types, key, dict)) for key in _TABLES},
     }
 
 
@@ -90,19 +90,19 @@ def _bootstrap(draws: Draws | None) -> dict[str, Any] | None:
     }
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     return value
 
 
-def _number(content: dict[str, Any], key: str) -> float:
+def number(content: dict[str, Any], key: str) -> float:
     if content.get(key) in ("inf", "-inf", "nan"):
         return float(content[key])
     return float(entry(content, key, int, float))
@@ -115,7 +115,7 @@ def strings(content: dict[str, Any], key: str) -> list[str]:
     return items
 
 
-def _table(rows: list[Any], types: dict[str, str]) -> pd.DataFrame:
+def table_of(rows: list[Any], types: dict[str, str]) -> pd.DataFrame:
     if not all(isinstance(row, dict) and row.keys() == types.keys() for row in rows):
         raise ValueError("the rows of a table do not match 'column_types'")
     return pd.DataFrame(

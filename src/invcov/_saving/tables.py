@@ -13,9 +13,10 @@ from invcov._saving import layouts as files
 
 _LARGEST_MATRIX = 1000  # Beyond, it is nearly all zeros, and edges.csv says the same.
 
+Table = tuple[str, Callable[[], pd.DataFrame]]  # A file's name, and what makes its table.
 
-def tables_of(network: NetworkData) -> Iterator[tuple[str, Callable[[], pd.DataFrame]]]:
-    """Each file's name, and what makes its table."""
+
+def tables_of(network: NetworkData) -> Iterator[Table]:
     names, links, draws = [as_text(name) for name in network.names], network._links, network._draws
     edges = edge_table(links, names, network.stability)
 
@@ -29,6 +30,8 @@ def tables_of(network: NetworkData) -> Iterator[tuple[str, Callable[[], pd.DataF
     yield files.NODES, lambda: labelled(network.nodes)
     if len(names) <= _LARGEST_MATRIX:
         yield files.PARTIALS, lambda: labelled(network.partial_correlation.set_axis(names, axis=1))
+    if (loadings := network.loadings) is not None:
+        yield files.LOADINGS, lambda: labelled(loadings)
     if draws is not None:
         yield files.BOOTSTRAP_EDGES, partial(draws.edge_table, links, names)
         yield files.BOOTSTRAP_NODES, lambda: labelled(draws.node_table(network.nodes))

@@ -1,0 +1,53 @@
+"""`invcov compare`. It has the flags of `invcov fit` that suit it, and a few of its own."""
+
+import inspect
+from typing import Annotated, Any
+
+import typer
+
+import invcov
+from invcov._cli.cluster import on_cluster
+from invcov._cli.fit import fit, given_flags, job_of, option
+from invcov._cli.groups import read_labelled
+from invcov._cli.job import check_out, run_job
+
+_NOT_FOR_COMPARE = {
+    *("bootstrap", "covariance", "n_samples", "standardize", "shrink_variances"),
+    *("periods", "coupling", "hidden_factors"),
+}
+
+
+def compare(
+    context: typer.Context,
+    *,
+    groups: Annotated[str, option("The column that holds each row's group.", "COLUMN")],
+    permutations: Annotated[int, option("How many to draw.", "N")] = 1000,
+    paired: Annotated[
+        str | None, option("The column that tells apart subjects who are in each group.", "COLUMN")
+    ] = None,
+    block_size: Annotated[int | None, option("Adjacent rows that move together.", "N")] = None,
+    penalty: Annotated[str | None, option("A penalty matrix, used as given.", "FILE")] = None,
+    **flags: Any,
+) -> None:
+    """Test whether the networks of two or more groups differ."""
+    check_out(flags["out"])
+    reading, options, source = job_of(given_flags(context))
+    columns = {"groups": groups} | ({} if paired is None else {"paired": paired})
+    table = read_labelled(flags["data"], reading, columns)
+    options |= {"n_permutations": permutations, "block_size": block_size, **columns}
+    with on_cluster(flags["scheduler"]):
+        run_job(table, flags["out"], flags["as_json"], source, invcov.compare, **options)
+
+
+def _with_flags_of_fit() -> inspect.Signature:
+    context, *own, _ = inspect.signature(compare).parameters.values()
+    left_out = {context.name, *_NOT_FOR_COMPARE, *(flag.name for flag in own)}
+    shared = [
+        flag for flag in inspect.signature(fit).parameters.values() if flag.name not in left_out
+    ]
+    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (shared[0], *own, *shared[1:])]
+    return inspect.Signature([context, *flags])
+
+
+vars(compare)["__signature__"] = _signature = _with_flags_of_fit()
+compare.__annotations__ = {name: flag.annotation for name, flag in _signature.parameters.items()}

@@ -1,0 +1,64 @@
+"""Several groups' rows as one sample, in which their means and scales no longer differ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from invcov._base.types import Floats, Indices
+from invcov._covariance.base import Covariance, DenseCovariance
+from invcov._covariance.pearson import measure
+from invcov._covariance.ranks import normal_scores
+from invcov._covariance.samples import Samples
+
+_FEWEST_IN_STRATUM = 15
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Stratified(Samples):
+    """Ordinal answers cannot be shifted. Rows are correlated only with those of their own origin.
+
+    Attributes:
+        origins: The group of each row of the pool, by its entry in `kept_rows`.
+    """
+
+    origins: Indices
+
+    def _as_observed(self, chosen: Indices) -> Covariance:
+        origins, observed = self.origins[self.kept_rows[chosen]], super()._as_observed
+        counts = np.bincount(origins)
+        used = np.flatnonzero(counts >= min(_FEWEST_IN_STRATUM, counts.max()))
+        matrices = [observed(chosen[origins == k]).block(slice(None)) for k in used]
+        return DenseCovariance(np.average(matrices, axis=0, weights=counts[used]))
+
+
+def pooled(groups: Sequence[Samples]) -> Samples:
+    """The groups' rows in order. Each group's own rows still have that group's correlation."""
+    first, ordinal = groups[0], np.all([group.ordinal for group in groups], axis=0)
+    values = np.concatenate([g.values if ordinal.any() else _scores(g) for g in groups])
+    design = None
+    if designs := [group.design for group in groups if group.design is not None]:
+        # Regressing again changes no group, and costs a permuted one as many degrees of freedom.
+        width = max(part.shape[1] for part in designs)
+        design = np.concatenate([np.pad(d, [(0, 0), (0, width - d.shape[1])]) for d in designs])
+    pool = replace(
+        first,
+        values=values,
+        kept_rows=np.arange(len(values)),
+        n_given_rows=len(values),
+        n_samples=sum(group.n_samples for group in groups),
+        ordinal=ordinal,
+        design=design,
+        given=first.given._replace(values=values, row_labels=None),
+    )
+    if not ordinal.any():
+        return pool
+    origins = np.arange(len(groups)).repeat([len(group.values) for group in groups])
+    return _Stratified(**{f.name: getattr(pool, f.name) for f in fields(pool)}, origins=origins)
+
+
+def _scores(group: Samples) -> Floats:
+    series = group.values.T
+    if group.correlation in ("spearman", "kendall", "nonparanormal"):
+        series = normal_scores(series)
+    return np.where(np.isnan(series), np.nan, measure(series).apply(series)).T

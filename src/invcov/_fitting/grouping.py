@@ -1,0 +1,222 @@
+"""From what a user gives as groups to a dataset for each, all on the same variables."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from invcov._base.arguments import whole_number
+from invcov._base.errors import InputError
+from invcov._base.types import Indices
+from invcov._base.wording import counted, listing, nearest
+from invcov._covariance.covariates import split_covariates
+from invcov._covariance.table import as_frame
+from invcov._fitting.dataset import Dataset, dataset_of_samples
+from invcov._selection.cross_validation import CV
+
+_FEWEST_ROWS = 3  # Of two rows, every correlation is ±1.
+_MOST_GROUPS = 200
+
+
+class Grouping(NamedTuple):
+    """One table of all rows, and which of them each group has, by its label.
+
+    Attributes:
+        column: The name of the column that held the labels, if one did.
+    """
+
+    table: pd.DataFrame
+    rows: dict[Hashable, Indices]
+    column: str | None = None
+
+
+def grouping_of(data: Any, groups: Any, periods: Any = None) -> Grouping:
+    if groups is not None and periods is not None:
+        raise InputError("Give groups (--groups) or periods (--periods), but not both.")
+    if _holds_tables(data):
+        if groups is not None or periods is not None:
+            raise InputError("The data is a table for each group: leave out groups and periods.")
+        grouping = _of_tables(data if isinstance(data, Mapping) else dict(enumerate(data, 1)))
+    elif periods is not None:
+        table = as_frame(data)
+        count = whole_number(periods, "periods (--periods)", _MOST_GROUPS)
+        parts = np.array_split(np.arange(len(table)), count)
+        grouping = Grouping(table, dict(enumerate(parts, 1)))
+    elif groups is None:
+        raise InputError(
+            "Say which rows form each group: give groups (--groups) the name of a column or a "
+            "label for each row, or give the data as a dict with a table for each group."
+        )
+    else:
+        if isinstance(groups, pd.Series) and not isinstance(data, pd.DataFrame):
+            groups = groups.array  # An array has no index to match.
+        table, labels = take_labels(as_frame(data), groups, "groups (--groups)")
+        name = groups if isinstance(groups, str) else None
+        grouping = Grouping(table, _rows_by_label(labels), name)
+    _require_enough(grouping.rows)
+    return grouping
+
+
+def take_labels(table: pd.DataFrame, given: Any, what: str) -> tuple[pd.DataFrame, pd.Series]:
+    """The table without the column that `given` names, if it names one, and each row's label."""
+    if isinstance(given, str):
+        names = [str(name) for name in table.columns]
+        if names.count(given) != 1:
+            problem = "has twice." if given in names else f"does not have. {nearest(given, names)}"
+            raise InputError(f"{what} names {given!r}, which the data {problem}")
+        labels = table.iloc[:, names.index(given)]
+        table = table.iloc[:, [name != given for name in names]]
+    else:
+        labels = _given_apart(table, given, what)
+    missing = labels.isna().to_numpy() | [isinstance(x, str) and not x.strip() for x in labels]
+    if missing.any():
+        raise InputError(
+            f"{what} has no label for {counted(int(missing.sum()), 'row')}, first for row "
+            f"{missing.argmax() + 1} of the data. Leave those rows out, or give them a label."
+        )
+    return table, labels
+
+
+def datasets_of(grouping: Grouping, options: dict[str, Any]) -> dict[Hashable, Dataset]:
+    """Each group is checked, adjusted and correlated by itself. `options` are `prepare`'s."""
+    table, covariates = split_covariates(grouping.table, options.get("adjust_for"))
+    table = table.set_axis([str(name) for name in table.columns], axis=1)
+    table.attrs = grouping.table.attrs
+    dropped: list[str] = []
+    while True:
+        datasets = {}
+        for label, rows in grouping.rows.items():
+            part = table.iloc[rows]
+            adjust_for = None if covariates is None else covariates.iloc[rows].set_axis(part.index)
+            try:
+                datasets[label] = dataset_of_samples(part, **options | {"adjust_for": adjust_for})
+            except InputError as error:
+                raise in_group(label, error) from None
+        common = set.intersection(*(set(dataset.names) for dataset in datasets.values()))
+        if all(len(dataset.names) == len(common) for dataset in datasets.values()):
+            break
+        if not common:
+            raise InputError("No column can be used in every group.")
+        dropped += [name for name in table.columns if name not in common]
+        table = table[[name for name in table.columns if name in common]]
+    for dataset in datasets.values() if dropped else ():
+        dataset.notices.append(f"Left out what some group cannot use: {_quoted(dropped)}.")
+    return datasets
+
+
+def require_own_folds(select: Any) -> None:
+    if isinstance(select, CV) and (isinstance(select.cv, list) or select.groups is not None):
+        raise InputError(
+            "Each group is cut into folds by itself, so CV cannot take splits or labels of the "
+            "whole table. Give it a number of folds, or a splitter."
+        )
+
+
+def in_group(label: Hashable, error: InputError) -> InputError:
+    return type(error)(f"In group {label!r}: {error}")
+
+
+def merged(notices: Mapping[Hashable, Sequence[str]]) -> list[str]:
+    """Each once, and with its groups unless all have it."""
+    owners: dict[str, list[Hashable]] = {}
+    for label, texts in notices.items():
+        for text in dict.fromkeys(texts):
+            owners.setdefault(text, []).append(label)
+    return [
+        text
+        if len(labels) == len(notices)
+        else f"In group{'s' * (len(labels) > 1)} {_quoted(labels)}: {text}"
+        for text, labels in owners.items()
+    ]
+
+
+def _quoted(items: Sequence[Any]) -> str:
+    return listing([repr(item) for item in items])
+
+
+def _holds_tables(data: Any) -> bool:
+    if isinstance(data, Mapping):
+        return True
+    if isinstance(data, list | tuple):
+        return bool(data) and len(getattr(data[0], "shape", ())) == 2
+    return isinstance(data, np.ndarray) and data.ndim == 3
+
+
+def _of_tables(tables: Mapping[Hashable, Any]) -> Grouping:
+    frames: dict[Hashable, pd.DataFrame] = {}
+    for label, given in tables.items():
+        try:
+            frame = as_frame(given)
+        except InputError as error:
+            raise in_group(label, error) from None
+        frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
+        first_label, first = next(iter(frames.items()), (label, frame))
+        if not frame.columns.is_unique:
+            raise InputError(f"Group {label!r} has duplicate column names. Give each its own.")
+        if odd := list(first.columns.symmetric_difference(frame.columns, sort=False)):
+            raise InputError(
+                f"All groups need the same columns, but only one of {first_label!r} and "
+                f"{label!r} has {_quoted(odd)}."
+            )
+        frames[_plain(label)] = frame[first.columns]
+    ends = np.cumsum([len(frame) for frame in frames.values()], dtype=int)
+    rows = {k: np.arange(end - len(frames[k]), end) for k, end in zip(frames, ends, strict=True)}
+    _require_enough(rows)
+    return Grouping(pd.concat(frames.values()), rows)
+
+
+def _given_apart(table: pd.DataFrame, given: Any, what: str) -> pd.Series:
+    if getattr(given, "ndim", 1) == 2 and given.shape[1] == 1:
+        given = given.iloc[:, 0] if isinstance(given, pd.DataFrame) else np.asarray(given)[:, 0]
+    try:
+        if not np.iterable(given) or isinstance(given, Mapping):
+            raise TypeError
+        labels: Any = given if isinstance(given, pd.Series) else pd.Series(given)
+        pd.unique(labels)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must name a column, or hold one label for each row.") from None
+    if (
+        isinstance(given, pd.Series)
+        and labels.index.is_unique
+        and table.index.isin(labels.index).all()
+    ):
+        labels = labels.loc[table.index]
+    if len(labels) != len(table):
+        raise InputError(
+            f"{what} has {counted(len(labels), 'label')}, but the data has "
+            f"{counted(len(table), 'row')}. Give a label for each."
+        )
+    return labels
+
+
+def _rows_by_label(labels: pd.Series) -> dict[Hashable, Indices]:
+    """Categories keep their order, numbers and dates rise, and text is in order of appearance."""
+    text = not isinstance(labels.dtype, pd.CategoricalDtype) and pd.api.types.infer_dtype(
+        labels
+    ) in ("string", "bytes", "mixed", "mixed-integer")
+    codes, levels = pd.factorize(labels, sort=not text)
+    if len(levels) > _MOST_GROUPS:
+        raise InputError(
+            f"The labels make {len(levels)} groups, and at most {_MOST_GROUPS} are possible. "
+            "If they are measurements, cut them into a few ranges."
+        )
+    return {_plain(level): np.flatnonzero(codes == code) for code, level in enumerate(levels)}
+
+
+def _plain(label: Any) -> Hashable:
+    label = label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
+def _require_enough(rows: Mapping[Hashable, Indices]) -> None:
+    if len(rows) < 2:
+        raise InputError(f"There is {'only one' if rows else 'no'} group, and 2 are needed.")
+    if len({str(label) for label in rows}) < len(rows):
+        raise InputError(f"Two labels read the same, among {_quoted(list(rows))}. Rename one.")
+    for label, own in rows.items():
+        if len(own) < _FEWEST_ROWS:
+            raise InputError(
+                f"Group {label!r} has {counted(len(own), 'row')}, and each group needs at least "
+                f"{_FEWEST_ROWS}. Merge it with another, or leave it out."
+            )

@@ -1,0 +1,119 @@
+"""report.html for several groups: one page that needs no other file and no connection."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from invcov._base.types import Floats, Indices, Mask
+from invcov._report import group_charts, group_words, words
+from invcov._report.charts import chart
+from invcov._report.group_panels import Canvas
+from invcov._report.page import template
+from invcov._results.groups import ComparisonData, GroupsData, JointData
+from invcov._version import __version__
+
+_TABLE_ROWS = 300
+_MOST_COLUMNS = 8  # With more groups, a row's small chart stands for its numbers.
+_LEADS = 10
+_SPARK = (96, 22)
+
+
+def render(result: GroupsData) -> str:
+    pairs, tested = result._pairs, isinstance(result, ComparisonData)
+    everywhere = (pairs.partials != 0).all(axis=0)
+    confirmed = _confirmed(result)
+    differs = np.zeros(len(pairs.codes), bool)
+    if tested:
+        differs[result._order] = result.edges["differs"]
+    marked = differs.copy()
+    marked[result._order[: max(_LEADS, len(result.names) // 10)]] = True
+    marked &= ~result._tied
+    canvas, mean = Canvas(result, marked), pairs.partials.mean(axis=0)
+    spans = result.settings.get("spans") or [""] * len(result.networks)
+    panels = [
+        {"title": title, "network": network, "span": span, "strokes": canvas.strokes(row, ~sure)}
+        for title, network, span, row, sure in zip(
+            group_words.titles(result),
+            result.networks.values(),
+            spans,
+            pairs.partials,
+            confirmed,
+            strict=True,
+        )
+    ]
+    by_strength = np.argsort(-np.abs(mean), kind="stable")
+    return template("groups.html.jinja").render(
+        result=result,
+        first=next(iter(result.networks.values())),
+        version=__version__,
+        tested=tested,
+        say=group_words,
+        notices=_notices(result),
+        canvas=canvas,
+        panels=panels,
+        shared=canvas.strokes(mean * everywhere, np.asarray(~confirmed.all(axis=0))),
+        differing=canvas.strokes(pairs.differences * marked, ~differs if tested else None),
+        n_marked=int(marked.sum()),
+        columns=group_words.titles(result, 16) if len(panels) <= _MOST_COLUMNS else [],
+        differing_rows=_rows(result, result._order[~result._tied[result._order]]),
+        shared_rows=_rows(result, by_strength[everywhere[by_strength]]),
+        spark=_SPARK,
+        charts=_charts(result),
+    )
+
+
+def _confirmed(result: GroupsData) -> Mask:
+    """For each group and pair. Where a group could not be tested, none of its edges is dashed."""
+    confirmed = np.ones(result._pairs.partials.shape, bool)
+    for row, network in zip(confirmed, result.networks.values(), strict=True):
+        if network._n_confirmed is not None:
+            verdicts = network._verdicts
+            row[np.searchsorted(result._pairs.codes, verdicts.codes)] = verdicts.confirmed
+    return confirmed
+
+
+def _notices(result: GroupsData) -> list[str]:
+    each = zip(group_words.titles(result), result.networks.values(), strict=True)
+    untested = [
+        f"{title}: {note}"
+        for title, network in each
+        if network._n_confirmed is None
+        for note in words.all_notices(network)[len(network.notices) :]
+    ]
+    return [*result.notices, *untested]
+
+
+def _rows(result: GroupsData, chosen: Indices) -> dict[str, Any]:
+    place = np.argsort(result._order)[chosen[:_TABLE_ROWS]]
+    table, count = result.edges.iloc[place], len(result.networks)
+    values = table.iloc[:, 2 : 2 + count].to_numpy()
+    low, high = values.min(initial=0.0), values.max(initial=0.0)
+    rows = [
+        {**record, "partials": row, "line": _line(row, low, high)}
+        for record, row in zip(table.to_dict("records"), values, strict=True)
+    ]
+    return {"rows": rows, "total": len(chosen), "zero": _line(np.zeros(2), low, high)}
+
+
+def _line(values: Floats, low: float, high: float) -> str:
+    width, height = _SPARK
+    xs = np.linspace(2, width - 2, len(values))
+    ys = 2 + (height - 4) * (high - values) / (high - low or 1.0)
+    return " ".join(f"{x:.0f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
+
+
+def _charts(result: GroupsData) -> dict[str, str]:
+    drawings = {}
+    if isinstance(result, ComparisonData):
+        for statistic, name in (
+            ("max_difference", "Largest difference in an edge"),
+            ("strength_difference", "Difference in overall strength"),
+        ):
+            drawings[statistic] = partial(group_charts.draw_permutations, result, statistic, name)
+    if isinstance(result, JointData) and len(result.selection) > 1:
+        drawings["search"] = partial(group_charts.draw_search, result)
+    if group_words.is_ordered(result) and len(result.edges):
+        drawings["changes"] = partial(group_charts.draw_changes, result)
+        drawings["turnover"] = partial(group_charts.draw_turnover, result)
+    return {name: chart(draw) for name, draw in drawings.items()}
