@@ -28,6 +28,7 @@ seconds <- system.time(NCT(groups[[1]], groups[[2]], it = {count}, test.edges = 
   progressbar = FALSE, verbose = FALSE))[["elapsed"]]
 writeLines(as.character(seconds), "out")
 """
+_MAX_ITER = 300  # Of GGLasso, which takes minutes more to meet its own tolerance on the groups.
 _HEADER = ["Problem", "GGLasso, s", "Its error", "invcov to that gap, s", "Ratio", "To 1e-6, s"]
 
 
@@ -49,7 +50,7 @@ def _row(name: str, ours: Any, theirs: Any) -> list[str]:
         return [name, "", "", "", "", default]
     with contextlib.redirect_stdout(io.StringIO()):
         theirs(2)  # It compiles too.
-        seconds, objective = timed(lambda: theirs(2000))
+        seconds, objective = timed(lambda: theirs(_MAX_ITER))
     error = max(objective() - exact.objective, 1e-9)
     own = _median_time(lambda: ours(error))
     return [name, figure(seconds), f"{error:.0e}", figure(own), figure(seconds / own), default]

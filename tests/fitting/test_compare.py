@@ -116,7 +116,7 @@ def test_a_time_series_is_permuted_in_runs():
     x = chain(400, 0)
     for t in range(1, 400):
         x[t] += 0.7 * x[t - 1]
-    assert invcov.compare(np.split(x, 2), None, 3, alpha=0.1).settings["block_size"] > 5
+    assert invcov.compare(x, None, 3, periods=2, alpha=0.1).settings["block_size"] > 5
 
 
 def test_the_answer_depends_on_the_seed_alone():

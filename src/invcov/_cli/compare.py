@@ -13,14 +13,17 @@ from invcov._cli.job import check_out, run_job
 
 _NOT_FOR_COMPARE = {
     *("bootstrap", "covariance", "n_samples", "standardize", "shrink_variances"),
-    *("periods", "coupling", "hidden_factors"),
+    *("coupling", "hidden_factors"),
 }
 
 
 def compare(
     context: typer.Context,
     *,
-    groups: Annotated[str, option("The column that holds each row's group.", "COLUMN")],
+    groups: Annotated[
+        str | None, option("The column that holds each row's group.", "COLUMN")
+    ] = None,
+    periods: Annotated[int | None, option("Or compare this many runs of rows.", "K")] = None,
     permutations: Annotated[int, option("How many to draw.", "N")] = 1000,
     paired: Annotated[
         str | None, option("The column that tells apart subjects who are in each group.", "COLUMN")
@@ -32,9 +35,16 @@ def compare(
     """Test whether the networks of two or more groups differ."""
     check_out(flags["out"])
     reading, options, source = job_of(given_flags(context))
-    columns = {"groups": groups} | ({} if paired is None else {"paired": paired})
+    columns = {
+        flag: name for flag, name in (("groups", groups), ("paired", paired)) if name is not None
+    }
     table = read_labelled(flags["data"], reading, columns)
-    options |= {"n_permutations": permutations, "block_size": block_size, **columns}
+    options |= {
+        "n_permutations": permutations,
+        "block_size": block_size,
+        "periods": periods,
+        **columns,
+    }
     with on_cluster(flags["scheduler"]):
         run_job(table, flags["out"], flags["as_json"], source, invcov.compare, **options)
 

@@ -54,6 +54,7 @@ def compare(
     n_permutations: int = 1000,
     random_state: Seed = None,
     *,
+    periods: int | None = None,
     paired: Any = False,
     block_size: int | None = None,
     **options: Any,
@@ -68,6 +69,7 @@ def compare(
         groups: The name of the column of `data` that holds each row's group, or those labels.
         n_permutations: How many to draw. No p-value is below 1 / (1 + n_permutations).
         random_state: Seeds the draws and the fits. The seed is recorded in the settings.
+        periods: In place of `groups`, cut the rows into this many runs of equal length.
         paired: For the same subjects in each group: the name of the column that tells them apart,
             or a label for each row, or True if every group lists them in the same order.
         block_size: Permute this many adjacent rows together, as a time series needs. By default
@@ -82,7 +84,7 @@ def compare(
     """
     count, seed = whole_number(n_permutations, "n_permutations"), seed_of(random_state)
     arguments = _arguments_of_fit(options, seed)
-    grouping, subjects = _with_subjects(grouping_of(data, groups), paired)
+    grouping, subjects = _with_subjects(grouping_of(data, groups, periods), paired)
     datasets = datasets_of(grouping, {name: arguments.pop(name) for name in SAMPLE_OPTIONS})
     samples = [dataset.samples for dataset in datasets.values() if dataset.samples]
     exchange, run_length, doubts = _exchange(grouping, samples, subjects, block_size)
@@ -117,7 +119,7 @@ def compare(
         n_failed=failed,
         _reached=reached,
         notices=notices + doubts,
-        settings={"groups": grouping.column, **recorded, **first.plan.settings, "seed": seed},
+        settings={**grouping.settings, **recorded, **first.plan.settings, "seed": seed},
     )
 
 

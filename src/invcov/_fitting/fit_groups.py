@@ -128,8 +128,7 @@ def fit_groups(
     if rule and empty:
         doubts.append(f'{empty.pop()} A more lenient rule is select="bic" or "cv" (--select).')
     settings = {
-        "groups": grouping.column,
-        "periods": None if periods is None else len(datasets),
+        **grouping.settings,
         "joint_penalty": penalty,
         "coupling": fit.penalties["coupling"],
         "select": rule._name if rule else None,
@@ -167,7 +166,6 @@ def fit_groups(
         warnings.warn(message, DataWarning, stacklevel=2)
     for message in failures:
         warn_unconverged(message, stacklevel=2)
-    spans = {} if periods is None else {"spans": _spans(grouping.table, grouping.rows.values())}
     return GroupNetworks(
         networks=networks,
         alpha=fit.penalties["alpha"],
@@ -179,16 +177,9 @@ def fit_groups(
         converged=result.converged,
         selection=chosen.table,
         notices=merged({label: network.notices for label, network in networks.items()}),
-        settings=settings | spans,
+        settings=settings,
     )
 
 
 def _no_selection() -> pd.DataFrame:
     return pd.DataFrame({name: np.empty(0, kind) for name, kind in _COLUMNS.items()})
-
-
-def _spans(table: pd.DataFrame, periods: Any) -> list[str]:
-    """The first and last row of each period, by their labels if they have any."""
-    if pd.api.types.is_integer_dtype(table.index) and table.index[0] in (0, 1):
-        return [f"rows {rows[0] + 1} to {rows[-1] + 1}" for rows in periods]
-    return [" to ".join(table.index[rows[[0, -1]]].to_flat_index().astype(str)) for rows in periods]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from invcov._base.arguments import whole_number
 from invcov._base.errors import InputError
-from invcov._base.types import Indices
+from invcov._base.types import Indices, Json
 from invcov._base.wording import counted, listing, nearest
 from invcov._covariance.covariates import split_covariates
 from invcov._covariance.table import as_frame
@@ -23,12 +23,12 @@ class Grouping(NamedTuple):
     """One table of all rows, and which of them each group has, by its label.
 
     Attributes:
-        column: The name of the column that held the labels, if one did.
+        settings: Where the groups came from, as a result records it.
     """
 
     table: pd.DataFrame
     rows: dict[Hashable, Indices]
-    column: str | None = None
+    settings: dict[str, Json]
 
 
 def grouping_of(data: Any, groups: Any, periods: Any = None) -> Grouping:
@@ -42,7 +42,9 @@ def grouping_of(data: Any, groups: Any, periods: Any = None) -> Grouping:
         table = as_frame(data)
         count = whole_number(periods, "periods (--periods)", _MOST_GROUPS)
         parts = np.array_split(np.arange(len(table)), count)
-        grouping = Grouping(table, dict(enumerate(parts, 1)))
+        rows: dict[Hashable, Indices] = dict(enumerate(parts, 1))
+        _require_enough(rows)
+        grouping = Grouping(table, rows, {"periods": count, "spans": _spans(table, parts)})
     elif groups is None:
         raise InputError(
             "Say which rows form each group: give groups (--groups) the name of a column or a "
@@ -52,8 +54,8 @@ def grouping_of(data: Any, groups: Any, periods: Any = None) -> Grouping:
         if isinstance(groups, pd.Series) and not isinstance(data, pd.DataFrame):
             groups = groups.array  # An array has no index to match.
         table, labels = take_labels(as_frame(data), groups, "groups (--groups)")
-        name = groups if isinstance(groups, str) else None
-        grouping = Grouping(table, _rows_by_label(labels), name)
+        named: dict[str, Json] = {"groups": groups} if isinstance(groups, str) else {}
+        grouping = Grouping(table, _rows_by_label(labels), named)
     _require_enough(grouping.rows)
     return grouping
 
@@ -131,6 +133,13 @@ def merged(notices: Mapping[Hashable, Sequence[str]]) -> list[str]:
     ]
 
 
+def _spans(table: pd.DataFrame, periods: Sequence[Indices]) -> list[str]:
+    """The first and last row of each period, by their labels if they have any."""
+    if pd.api.types.is_integer_dtype(table.index) and table.index[0] in (0, 1):
+        return [f"rows {rows[0] + 1} to {rows[-1] + 1}" for rows in periods]
+    return [" to ".join(table.index[rows[[0, -1]]].to_flat_index().astype(str)) for rows in periods]
+
+
 def _quoted(items: Sequence[Any]) -> str:
     return listing([repr(item) for item in items])
 
@@ -163,7 +172,7 @@ def _of_tables(tables: Mapping[Hashable, Any]) -> Grouping:
     ends = np.cumsum([len(frame) for frame in frames.values()], dtype=int)
     rows = {k: np.arange(end - len(frames[k]), end) for k, end in zip(frames, ends, strict=True)}
     _require_enough(rows)
-    return Grouping(pd.concat(frames.values()), rows)
+    return Grouping(pd.concat(frames.values()), rows, {})
 
 
 def _given_apart(table: pd.DataFrame, given: Any, what: str) -> pd.Series:

@@ -20,10 +20,9 @@ def draw_permutations(result: ComparisonData, statistic: str, name: str, ax: Axe
     ax.axvline(observed, color=style.NEGATIVE, lw=2, label=f"Real groups: {figure(observed)}")
     ax.set(xlabel=name, ylabel="Permutations")
     ax.set_xlim(left=0)
-    ax.margins(y=0.3)
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _tidy(ax)
-    ax.legend(fontsize="small", edgecolor="none", ncols=2, loc="upper center", framealpha=1)
+    ax.legend(fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
 def draw_search(result: JointData, ax: Axes) -> None:
@@ -65,10 +64,8 @@ def draw_changes(result: GroupsData, ax: Axes) -> None:
 def draw_turnover(result: GroupsData, ax: Axes) -> None:
     present = result._pairs.partials != 0
     before = np.vstack([present[:1], present[:-1]])
-    kept, new = (present & before).sum(axis=1), (present & ~before).sum(axis=1)
     places = np.arange(len(present))
-    ax.bar(places, kept, color=style.NODE, label="Kept")
-    ax.bar(places, new, bottom=kept, color=style.POSITIVE, label="New")
+    ax.bar(places, (present & ~before).sum(axis=1), color=style.POSITIVE, label="New")
     ax.bar(places, -(before & ~present).sum(axis=1), color=style.NEGATIVE, label="Lost")
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):,.0f}"))

@@ -1,6 +1,7 @@
 """Several groups' networks on one layout and one scale of widths."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from invcov._base.types import Floats, Mask
 from invcov._report import layout, parts, style, words
 from invcov._results.groups import GroupsData
 from invcov._results.links import Links
+from invcov._results.nodes import strengths
 
 _MAX_EDGES = 1200
 _MAX_DRAWN = 10_000  # In all panels together.
@@ -22,6 +24,15 @@ class Stroke(NamedTuple):
     width: float
     opacity: float
     dashed: bool
+
+
+class Node(NamedTuple):
+    name: str
+    label: str
+    xy: Floats
+    radius: float
+    labelled: bool
+    faint: bool
 
 
 class Canvas:
@@ -48,17 +59,26 @@ class Canvas:
         self.extent, self._xy = _UNIT * drawing.extent, _UNIT * drawing.xy * [1, -1]
         self._pixel = float(self.extent.max()) / _PANEL_PIXELS
         self.font = _FONT_PIXELS * self._pixel
-        fits = layout.label_scales(part, drawing.xy, labels) <= _UNIT / self.font
-        self.nodes: list[tuple[Any, ...]] = list(
-            zip(names, labels, self._xy, _UNIT * drawing.radii, fits, strict=True)
-        )
+        self._part, self._drawing, self._names, self._labels = part, drawing, names, labels
 
-    def strokes(self, values: Floats, dashed: Mask | None = None) -> list[Stroke]:
+    def nodes(self, values: Floats | None = None) -> list[Node]:
+        """With a value for each pair, a large graph labels only the ends of those not 0."""
+        part, drawing, ends = self._part, self._drawing, np.ones(self._part.size, bool)
+        if values is not None and part.size > layout.FEW:
+            part = replace(part, links=part.links._replace(partial=values[self._shown]))
+            ends = strengths(part.links, part.size) > 0
+        fits = ends & (layout.label_scales(part, drawing.xy, self._labels) <= _UNIT / self.font)
+        radii = _UNIT * drawing.radii * (1.0 if part.size <= layout.FEW else 0.65)
+        return list(map(Node, self._names, self._labels, self._xy, radii, fits, ~ends))
+
+    def strokes(
+        self, values: Floats, dashed: Mask | None = None, widest: float = 0.0
+    ) -> list[Stroke]:
         """For a value of each of the result's pairs; the strongest last, so that it is on top."""
         values, (source, target) = values[self._shown], self._ends
         doubtful = np.zeros(len(values), bool) if dashed is None else dashed[self._shown]
-        share = np.abs(values) / self.widest
-        broadest = 5.0 if len(self.nodes) <= layout.FEW else 2.6
+        share = np.abs(values) / (widest or self.widest)
+        broadest = 5.0 if self._part.size <= layout.FEW else 2.6
         widths = self._pixel * (0.45 + broadest * share)
         opacities = np.where(doubtful, 0.35, 0.5 + 0.45 * share**0.7)
         strokes = []

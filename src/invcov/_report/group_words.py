@@ -58,7 +58,7 @@ def origin(result: JointData) -> str:
 
 
 def tests(result: ComparisonData) -> list[str]:
-    how = "within each subject" if result.settings.get("paired") else "among the groups"
+    how = "within each subject" if result.settings.get("paired") else f"among the {unit(result)}s"
     size = result.settings.get("block_size", 1)
     rows = f"Runs of {size} adjacent rows" if size > 1 else "The rows"
     again = ", choosing the edges afresh" if result.settings.get("select") else ""

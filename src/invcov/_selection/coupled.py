@@ -16,7 +16,7 @@ from invcov._solvers.groups.pair import CHAIN, FUSED, GROUP, PairPenalty
 from invcov._solvers.groups.problem import GroupProblem
 
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
-_RATIOS = (0.0, 0.1, 0.25, 0.5, 1.0, 3.0)
+_RATIOS = (0.0, 0.1, 0.25, 0.5, 1.0, 3.0, 10.0)
 
 
 @dataclass(frozen=True, eq=False)

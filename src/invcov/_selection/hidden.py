@@ -45,6 +45,7 @@ class Hidden(Family):
     most: int
     alphas: list[float] | None
     rough: bool = False
+    has_humps = False
 
     def settings(self, best: Callable[[], float]) -> Iterator[float]:
         if self.rank is not None:

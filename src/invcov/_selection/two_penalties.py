@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ from invcov._workers.pool import Workers
 _RATIO, _STEPS = 0.85, 39  # Down to 0.002 of the start.
 _FIRST_PATIENCE, _PATIENCE = 4, 2
 _FOLD_ROUND = 3
+_STRIDE = 3
 _THREADED_SIZE = 60
 
 
@@ -53,6 +54,8 @@ class Fit(NamedTuple):
 
 
 class Family(ABC):
+    has_humps: ClassVar[bool] = True  # Its scores are those of shrunk fits.
+
     @abstractmethod
     def settings(self, best: Callable[[], float]) -> Iterator[float]:
         """Those to try, in order. `best` gives the best one so far."""
@@ -150,6 +153,7 @@ def choose(
         search = _Search(question, rule, workers, progress)
         for number, setting in enumerate(question.family.settings(lambda: search.best().setting)):
             search.walk(setting, _PATIENCE if number else _FIRST_PATIENCE)
+        search.look_past_hump()
         search.refine()
     return search.outcome()
 
@@ -181,6 +185,20 @@ class _Search:
         while start > 0 and np.argmin([attempt.loss for attempt in path]) < _PATIENCE:
             start -= 1
             path[:0] = self._try(setting, [levels[start]])
+
+    def look_past_hump(self) -> None:
+        """Edges pay in full before their gain is unshrunk, so a score can rise and dip again."""
+        best, self._last = self.best(), self._best_fit
+        own = [attempt for attempt in self._attempts if attempt.setting == best.setting]
+        last = min(own, key=lambda attempt: attempt.level)
+        if self._question.folds or last.error or not self._question.family.has_humps:
+            return
+        for number, level in enumerate(self._levels[self._levels.index(last.level) :: _STRIDE][1:]):
+            previous, (last,) = last, self._try(best.setting, [level])
+            if last.loss < best.loss:
+                self.walk(best.setting, _PATIENCE)
+            if last.error or last.loss < best.loss or (number and last.loss >= previous.loss):
+                return
 
     def refine(self) -> None:
         best, self._last = self.best(), self._best_fit
@@ -235,8 +253,11 @@ class _Search:
             by_level = zip(*self._workers.map(_score_fold, tasks), strict=True)
             self._attempts += [_mean(folds) for folds in by_level]
         else:
-            for level in levels:
-                self._attempts.append(self._criterion(setting, level))
+            known = {(attempt.setting, attempt.level): attempt for attempt in self._attempts}
+            for point in ((setting, level) for level in levels):
+                if point in known:
+                    self._attempts.remove(known[point])
+                self._attempts.append(known.get(point) or self._criterion(*point))
         return self._attempts[-len(levels) :]
 
     def _criterion(self, setting: float, level: float) -> Attempt:
