@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,20 +66,21 @@ def _repeated(rng: np.random.Generator, tables: list[Any]) -> list[Any]:
     return [tables[0], 0.6 * tables[0] + 0.8 * tables[1] + 1]
 
 
+_given = partial(_groups, alpha=0.1)
 SAME = {
-    "300 and 300 rows": _groups([300, 300]),
-    "100 and 1000, other means and scales": _groups([100, 1000], then=_moved),
-    "30 and 600, alpha given": _groups([30, 600], then=_moved, alpha=0.1),
-    "Three groups of 150, 300 and 600": _groups([150, 300, 600]),
-    "Heavy tails in both": _groups([200, 600], then=_heavy),
-    "Heavy tails in the smaller only": _groups([200, 600], then=_one_heavy),
-    "The same, nonparanormal": _groups([200, 600], then=_one_heavy, correlation="nonparanormal"),
-    "Shifted answers on five levels, Spearman": _groups(
+    "300 and 300 rows, EBIC": _groups([300, 300]),
+    "100 and 1000, other means and scales, EBIC": _groups([100, 1000], then=_moved),
+    "30 and 600, other means and scales": _given([30, 600], then=_moved),
+    "Three groups of 150, 300 and 600": _given([150, 300, 600]),
+    "200 and 600, heavy tails in both": _given([200, 600], then=_heavy),
+    "Heavy tails in the smaller only": _given([200, 600], then=_one_heavy),
+    "The same, nonparanormal": _given([200, 600], then=_one_heavy, correlation="nonparanormal"),
+    "Shifted answers on five levels, Spearman": _given(
         [200, 600], 0, _answers, correlation="spearman"
     ),
-    "Paired": _groups([300, 300], then=_repeated, paired=True),
-    "Autocorrelation 0.7": _groups([400, 400], then=_serial),
-    "The same, with block_size=1": _groups([400, 400], then=_serial, block_size=1),
+    "300 pairs": _given([300, 300], then=_repeated, paired=True),
+    "400 and 400, autocorrelation 0.7": _given([400, 400], then=_serial),
+    "The same, with block_size=1": _given([400, 400], then=_serial, block_size=1),
 }
 DIFFERENT = {
     f"One edge lower by {change}, {n} rows each": _groups([n, n], change)

@@ -44,7 +44,7 @@ def test_it_solves_the_groups_correlations():
 def test_without_coupling_each_group_is_its_own_fit(options):
     table = TABLE.round()
     table.iloc[::11, 1] = np.nan
-    result = invcov.fit_groups(table, "g", 0.15, 0, tol=1e-10, **options)
+    result = invcov.fit_groups(table, "g", 0.15, 0, weights=[1, 1, 1], tol=1e-10, **options)
     for label, network in result.networks.items():
         alone = invcov.fit(table[table["g"] == label].drop(columns="g"), 0.15, tol=1e-10, **options)
         np.testing.assert_allclose(network.precision.toarray(), alone.precision.toarray(), 0, 1e-4)
@@ -73,6 +73,14 @@ def test_the_score_is_the_ebic_of_the_free_values():
     for pair in stack[:, *np.triu_indices(6, 1)].T:
         score += np.log(40) * len(set(pair) - {0}) + 2 * np.log(6) * pair.any()
     assert result.selection["score"].min() == pytest.approx(score, abs=0.5)
+
+
+def test_a_small_group_does_not_cost_a_large_one_its_edges():
+    noise = np.random.default_rng(0).standard_normal((25, 20))
+    result = invcov.fit_groups([noise, chain(400, 0, p=20)])
+    assert result.weights == pytest.approx([0.4, 1.6])
+    assert np.diagonal(dense(result)[1], 1).all()
+    assert len(result.networks[1].edges) <= 3
 
 
 def test_noise_gives_no_edges():

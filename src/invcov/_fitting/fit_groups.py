@@ -75,7 +75,8 @@ def fit_groups(
             between neighbours in the groups' order, as periods need.
         periods: In place of `groups`, cut the rows into this many runs of equal length.
         select: "ebic" (the default), "bic", "aic" or "cv"; or an `EBIC` or `CV` object.
-        weights: Of the groups' likelihoods, in their order; by default all 1.
+        weights: Of the groups' likelihoods, in their order. By default they follow the root of
+            the sample size and average 1, so that chance makes an edge as easily in each group.
 
     Raises:
         InputError: As for `fit`; or a label is missing, or a group is too small.
@@ -99,9 +100,10 @@ def fit_groups(
     datasets = datasets_of(grouping, of_samples)
     first = next(iter(datasets.values()))
     options = check_options("auto", tol, max_iter, None, None, n_jobs, first.names)
+    roots = np.sqrt([dataset.n_samples or 0 for dataset in datasets.values()])
     family = Coupled(
         given.kind,
-        check_group_weights(weights, len(datasets)),
+        roots / roots.mean() if weights is None else check_group_weights(weights, len(datasets)),
         None if alpha is None else given.alpha,
         None if coupling is None else given.coupling,
     )
