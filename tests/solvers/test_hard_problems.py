@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import invcov
+from invcov._components import split
 from invcov._solvers import auto, newton
 from tests.judge import assert_certified, chain, correlation, normal
 from tests.shared import shared_file
@@ -119,6 +120,7 @@ def test_auto_hands_over_when_block_stalls(monkeypatch, room, solver):
         yield next(original(*arguments))._replace(estimate=0.0)
 
     monkeypatch.setattr(auto, "block_while_sparse", stalling)
+    monkeypatch.setattr(split, "LARGEST_SMALL", 0)
     monkeypatch.setattr(newton, "_MAX_ENTRIES", room)
     cov = correlation(chain(50, 40))
     solution = invcov.solve(cov, 0.05)

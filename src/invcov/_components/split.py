@@ -20,7 +20,7 @@ from invcov._components import memory, storage
 from invcov._components.estimate import Estimate, Piece
 from invcov._components.penalty import Penalty
 from invcov._components.remote import cluster_threads
-from invcov._components.sources import Source
+from invcov._components.sources import FormedSource, Source
 from invcov._kernels.threads import blas_threads, map_threads
 from invcov._solvers.auto import CLOSED_FORM
 from invcov._solvers.block.feasibility import Unbounded
@@ -29,6 +29,7 @@ from invcov._solvers.components import BUNDLE_SIZE
 from invcov._solvers.driver import Iterate, Limits, Outcome, Record, drive
 from invcov._solvers.methods import Solver, method_for
 from invcov._solvers.problem import Start, Trend
+from invcov._solvers.small import LARGEST_SMALL, solve_small
 from invcov._workers.pool import Workers
 
 WarmStart = Callable[[Indices], Start | Trend]
@@ -89,6 +90,12 @@ def estimate(
         sets: Unions of the penalty's components, for a caller that knows them.
         earlier: The start of a block in any other storage.
     """
+    if (
+        sets is None
+        and source.size <= LARGEST_SMALL
+        and (small := _small(source, penalty, options, warm))
+    ):
+        return small
     if sets is None:
         sets = source.split(penalty, options.threads) if options.split else [np.arange(source.size)]
     # Each block gets a share of the tolerance; large ones more, since their sweeps cost more.
@@ -132,6 +139,26 @@ def unconverged_message(result: Any, tol: float) -> str:
         f"{result.gap:.3g}, above tol={tol:g}. This is the best answer found. Allow more "
         "iterations or time, or use a larger tol or alpha."
     )
+
+
+def _small(
+    source: Source, penalty: Penalty, options: Options, warm: WarmStart | None
+) -> Estimate | None:
+    """The whole problem without splitting it, if that turns out to be easy."""
+    plain = options.solver == "auto" and options.split and options.limits.deadline == math.inf
+    if not (plain and isinstance(source, FormedSource)):
+        return None
+    everything = np.arange(source.size)
+    start = warm(everything) if warm else None
+    if isinstance(start, Trend) or (start and start.may_be_optimal):
+        return None
+    problem = penalty.problem(source.block(everything), everything)
+    if (outcome := solve_small(problem, start, options.limits)) is None:
+        return None
+    best = _kept(outcome, options).certificate
+    pieces = [Piece(everything, best.precision, best.dual)]
+    bounds = best.objective, best.gap, best.log_det
+    return Estimate(pieces, source.diagonal + problem.diagonal_penalty, *bounds, True, *outcome[1:])
 
 
 def _on_cluster(job: _Job, sets: list[Indices], tols: list[float]) -> list[Outcome]:
@@ -187,6 +214,10 @@ def _solve_dense(job: _Job, indices: Indices, limits: Limits, threads: int) -> O
             )
         except Unbounded as unbounded:
             raise no_solution(unbounded, indices, options.names) from None
+    return _kept(outcome, options)
+
+
+def _kept(outcome: Outcome, options: Options) -> Outcome:
     if not options.compact:
         return outcome
     precision = sparse.coo_array(outcome.certificate.precision)

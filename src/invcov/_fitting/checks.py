@@ -18,6 +18,7 @@ from invcov._kernels.symmetry import nearly_symmetric
 from invcov._kernels.threads import thread_budget
 from invcov._solvers.driver import DEFAULT_MAX_ITER, Iterate, Limits
 from invcov._solvers.methods import Solver, method_for
+from invcov._solvers.small import LARGEST_SMALL
 
 _COVARIANCE = "The covariance"
 _NOT_FINITE = "Remove these variables, or give the samples to invcov.fit."
@@ -95,7 +96,10 @@ def check_options(
     callback: Callable[[Iterate], object] | None,
     n_jobs: int | None,
     names: Names,
+    size: int | None = None,
 ) -> Options:
+    """With the `size` of the one problem to solve, a small one is spared asking for threads."""
+    alone = n_jobs is None and size is not None and size <= LARGEST_SMALL
     method_for(solver)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function or None; got {callback!r}.")
@@ -109,7 +113,7 @@ def check_options(
     return Options(
         limits=limits,
         solver=solver,
-        threads=thread_budget(n_jobs),
+        threads=1 if alone else thread_budget(n_jobs),
         names=names,
         split=solver == "auto" and callback is None,
         callback=callback,

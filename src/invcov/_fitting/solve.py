@@ -114,7 +114,8 @@ def solve(
         ConvergenceWarning: The gap is above `tol`. The best answer found is returned.
     """
     names = names_of(cov)
-    options = check_options(solver, tol, max_iter, max_time, callback, n_jobs, names)
+    size = len(cov) if isinstance(cov, np.ndarray) and cov.ndim else None
+    options = check_options(solver, tol, max_iter, max_time, callback, n_jobs, names, size)
     source = FormedSource(check_covariance(cov, names, options.threads, allow_constant=True))
     penalty = check_penalty(alpha, trace, penalize_diagonal, source.size, names)
     check_constants(source.diagonal, penalty, names)

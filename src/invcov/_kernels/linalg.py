@@ -33,7 +33,7 @@ def invert_factor(matrix: Floats) -> None:
 def log_det(matrix: Floats) -> float:
     """log det of the lower triangle, or −∞ unless positive definite. Overwrites the upper one."""
     if len(matrix) <= _SMALL:
-        return _small_log_det(matrix, np.empty(len(matrix)))
+        return small_log_det(matrix, np.empty(len(matrix)))
     diagonal = matrix.diagonal().copy()
     mirror(matrix)
     try:
@@ -53,12 +53,12 @@ def inverse(matrix: Floats) -> Floats | None:
 
 def mirror(matrix: Floats, threads: int = 1) -> Floats:
     """Copy the lower triangle onto the upper one."""
-    map_rows(partial(_mirror_rows, matrix), len(matrix), threads, triangle=True)
+    map_rows(partial(mirror_rows, matrix), len(matrix), threads, triangle=True)
     return matrix
 
 
 @lean_kernel
-def _small_log_det(matrix: Floats, reciprocals: Floats) -> float:
+def small_log_det(matrix: Floats, reciprocals: Floats) -> float:
     """Cholesky, with row i of the factor in the free end of row p − 1 − i."""
     size, total = len(matrix), 0.0
     for i in range(size):
@@ -77,7 +77,7 @@ def _small_log_det(matrix: Floats, reciprocals: Floats) -> float:
 
 
 @lean_kernel
-def _mirror_rows(matrix: Floats, start: int, stop: int) -> None:
+def mirror_rows(matrix: Floats, start: int, stop: int) -> None:
     size = len(matrix)
     for top in range(start, stop, LANES):
         tiled = top if top + LANES <= size else 0

@@ -77,7 +77,7 @@ def certify(
     dual, sums = np.empty((size, size)), np.empty((2, size))
 
     def fill(start: int, stop: int) -> None:
-        _fill_dual(problem, candidate[:3], snap, dual, sums, start, stop)
+        fill_dual(problem, candidate[:3], snap, dual, sums, start, stop)
 
     if candidate.log_det is None:
         map_rows(fill, size, threads, triangle=True)
@@ -118,7 +118,7 @@ def _log_dets(matrices: list[Floats], threads: int) -> list[float]:
 
 
 @strict_kernel
-def _fill_dual(
+def fill_dual(
     problem: Problem,
     candidate: tuple[Floats, Floats, Floats],
     snap: bool,

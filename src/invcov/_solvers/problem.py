@@ -79,7 +79,9 @@ def share_inside_box(problem: Problem, target: Floats, threads: int = 1) -> floa
     """How much of the way from S to `target` stays inside the box. One row stands for all."""
     goal = frozen(target)
     return min(
-        map_rows(lambda *band: _share(problem, goal, *band), problem.size, threads, triangle=True)
+        map_rows(
+            lambda *band: share_of_rows(problem, goal, *band), problem.size, threads, triangle=True
+        )
     )
 
 
@@ -100,7 +102,7 @@ def submatrix(matrix: Floats, indices: Indices) -> Floats:
 
 
 @lean_kernel
-def _share(problem: Problem, target: Floats, start: int, stop: int) -> float:
+def share_of_rows(problem: Problem, target: Floats, start: int, stop: int) -> float:
     share = 1.0
     for i in range(start, stop):
         cov, goal = problem.cov[i], target[min(i, len(target) - 1)]

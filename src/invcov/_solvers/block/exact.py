@@ -47,7 +47,7 @@ def exact_sweeper(
     def sweep(relaxation: float) -> Pieces[float]:
         j, cursor, change = 0, (0, 0, 0), 0.0
         while True:
-            j, cursor, change = _sweep(
+            j, cursor, change = sweep_exactly(
                 problem, state, memory, relaxation, j, cursor, change, _PIECE
             )
             if j == size:
@@ -73,7 +73,7 @@ def solve_lasso_exactly(
 
 
 @lean_kernel
-def _sweep(
+def sweep_exactly(
     problem: Problem,
     state: State,
     memory: tuple[Floats, Indices, Floats],
@@ -104,10 +104,14 @@ def _sweep(
             change = np.nan
             continue
         state.diagonal[j], active.proposal[j] = 1 / schur, 1.0
+        row, moved = state.dual[j], 0.0
         for i in range(size):
-            step = active.proposal[i] - state.dual[j, i]
-            change += step**2 * state.diagonal[i] / schur
-            state.dual[i, j] = state.dual[j, i] = active.proposal[i] + (relaxation - 1) * step
+            step = active.proposal[i] - row[i]
+            moved += step**2 * state.diagonal[i]
+            row[i] = active.proposal[i] + (relaxation - 1) * step
+        for i in range(size):
+            state.dual[i, j] = row[i]
+        change += moved / schur
     return size, cursor, change
 
 
@@ -162,7 +166,7 @@ def _worst_violator(dual: Floats, x: Floats, active: ActiveSet, count: int) -> i
     worst, entering = noise, as_index(-1)
     for i in range(size):
         excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
-        if x[i] == 0 and excess > worst:
+        if excess > worst and x[i] == 0:
             worst, entering = excess, i
     return entering
 

@@ -8,10 +8,12 @@ import numpy as np
 from invcov._base.types import Floats
 from invcov._solvers.driver import Feedback
 
-_RELAXATION = 1.3
+RELAXATION = 1.3
 _MAX_RELAXATION = 1.9
-_CAUTION = 1.2  # A certificate that comes too early costs more than a sweep too many.
-_NEAR_SOLUTION = 0.1  # Larger changes are no guide to the rate, and unsafe to magnify.
+CAUTION = 1.2  # A certificate that comes too early costs more than a sweep too many.
+NEAR_SOLUTION = 0.1  # Larger changes are no guide to the rate, and unsafe to magnify.
+# Until a certificate has measured it: a constant, and a multiple of the rate of convergence.
+USUAL_GAP_PER_CHANGE = 0.015, 0.08
 _WINDOW = 6
 _MANY_SWEEPS, _SLOW_RATE = 10, 0.4
 # Sweeps in which the change may fail to fall by a tenth: in float32, in float64, and exact.
@@ -34,7 +36,7 @@ class Pace:
         self.relaxation = 1.0
         self.estimate = math.inf
         self.sound = False
-        self._target_relaxation = _RELAXATION if relax else 1.0
+        self._target_relaxation = RELAXATION if relax else 1.0
         self._gap_per_change: float | None = None
         self._window: list[float] = []
         self._ceiling = _MAX_RELAXATION
@@ -62,12 +64,12 @@ class Pace:
             self._record, self._idle = change, 0
         noise = (self._epsilon * trace) ** 2
         self.stalled = change <= noise or self._idle > self._patience
-        # Until a certificate has measured it, this is typical of well-conditioned problems.
-        gap_per_change = self._gap_per_change or 0.015 + 0.08 * rate
+        least, per_rate = USUAL_GAP_PER_CHANGE
+        gap_per_change = self._gap_per_change or least + per_rate * rate
         self.estimate = 0.0 if self.stalled else gap_per_change * change
-        if change < _NEAR_SOLUTION:
+        if change < NEAR_SOLUTION:
             self._adapt_relaxation(change)
-        if change < _NEAR_SOLUTION or not self.exact:
+        if change < NEAR_SOLUTION or not self.exact:
             self.relaxation = self._target_relaxation
 
     def note_certificate(self, feedback: Feedback) -> None:
@@ -75,11 +77,11 @@ class Pace:
         if not self.sound:
             self._gap_per_change = 10 * (self._gap_per_change or 0.1)
         elif self._change > 0:
-            self._gap_per_change = _CAUTION * feedback.gap / self._change
+            self._gap_per_change = CAUTION * feedback.gap / self._change
 
     def stop_adapting(self) -> None:
         """For a caller that accelerates the sweeps itself."""
-        self._ceiling = self._target_relaxation = min(self._target_relaxation, _RELAXATION)
+        self._ceiling = self._target_relaxation = min(self._target_relaxation, RELAXATION)
 
     def _adapt_relaxation(self, change: float) -> None:
         """Young's formula for successive over-relaxation, from the rate of the last few sweeps."""
@@ -93,6 +95,6 @@ class Pace:
             jacobi = (rate + omega - 1) ** 2 / (rate * omega**2)
             best = 2 / (1 + math.sqrt(max(1 - jacobi, 0.0)))
             self._target_relaxation = min(omega + 0.7 * (best - omega), self._ceiling)
-        elif rate >= 1 and omega > _RELAXATION:
+        elif rate >= 1 and omega > RELAXATION:
             # Over a dense K, strong over-relaxation can circle for ever between faces of the box.
-            self._ceiling = self._target_relaxation = (omega + _RELAXATION) / 2
+            self._ceiling = self._target_relaxation = (omega + RELAXATION) / 2

@@ -55,7 +55,9 @@ def initial_state(problem: Problem, start: Start | None, dtype: type, threads: i
     zeros = frozen(np.zeros((1, size)))
     precision, target = (zeros, zeros) if start is None else map(frozen, start[:2])
     share = share_inside_box(problem, target, threads) * (COLD_SHRINK if start is None else 1.0)
-    map_rows(lambda *band: _fill(problem, precision, target, share, state, *band), size, threads)
+    map_rows(
+        lambda *band: fill_state(problem, precision, target, share, state, *band), size, threads
+    )
     return state
 
 
@@ -65,14 +67,14 @@ def to_candidate(problem: Problem, state: State, threads: int) -> Candidate:
 
     def assemble(start: int, stop: int) -> None:
         image = np.empty((LANES, len(state.dual)), state.dual.dtype)
-        _assemble(state, problem.scale, image, precision, start, stop)
+        assemble_precision(state, problem.scale, image, precision, start, stop)
 
     map_rows(assemble, size, threads, triangle=True)
     return Candidate(precision, state.dual, 1 / problem.scale)
 
 
 @lean_kernel
-def _fill(
+def fill_state(
     problem: Problem,
     precision: Floats,
     target: Floats,
@@ -98,7 +100,7 @@ def _fill(
 
 
 @lean_kernel
-def _assemble(
+def assemble_precision(
     state: State, scale: Floats, image: Floats, precision: Floats, start: int, stop: int
 ) -> None:
     """Each pair has two estimates, one from each regression; K takes their mean."""
