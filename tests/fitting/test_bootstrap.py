@@ -77,9 +77,10 @@ def test_the_scout_follows_the_certified_path(shape):
 
 @quietly
 def test_a_path_that_the_scout_loses_is_solved_in_full(monkeypatch):
-    expected = invcov.bootstrap(DATA, 4, 0)
-    monkeypatch.setattr(refits, "scouted_alphas", lambda sources, *_: [None] * len(sources))
-    pd.testing.assert_frame_equal(invcov.bootstrap(DATA, 4, 0).edges, expected.edges, atol=1e-3)
+    rows = (resampled_rows(300, 1, np.random.default_rng([0, number])) for number in range(4))
+    expected = [invcov.fit(DATA[chosen]).alpha for chosen in rows]
+    monkeypatch.setattr(refits, "scouted_fits", lambda sources, *_: [None] * len(sources))
+    np.testing.assert_allclose(invcov.bootstrap(DATA, 4, 0).network._draws.alphas, expected)
 
 
 def test_the_spread_is_that_of_new_samples(result):
@@ -187,3 +188,15 @@ def test_progress_shows_on_a_terminal(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     invcov.bootstrap(DATA, 4, 0, progress=True)
     assert "Bootstrap" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-200, 1e200])
+@quietly
+def test_units_and_a_column_that_is_constant_in_a_resample(unit):
+    data = np.column_stack([DATA[:40, :4], np.arange(40) == 3]) * unit
+    draws = invcov.bootstrap(data, 12, 0, select="bic").network._draws
+    assert draws.n_failed == 0
+    assert (draws.centralities[:, 0, 4] == 0).any()
+    np.testing.assert_allclose(
+        draws.alphas, invcov.bootstrap(data / unit, 12, 0, select="bic").network._draws.alphas
+    )

@@ -69,6 +69,20 @@ def pearson(series: Floats, units: Floats | None = None) -> Covariance:
     return FactoredCovariance(factor, units**2)
 
 
+def quick_correlation(values: Floats) -> Floats | None:
+    """Of a few columns, from raw moments; None where gaps, constants or units need `pearson`."""
+    with np.errstate(all="ignore"):
+        shifted = values - values[0]
+        sums, products = np.ones(len(values)) @ shifted, shifted.T @ shifted
+        spread = products - np.outer(sums, sums) / len(values)
+        variances = spread.diagonal()
+        if not (variances > np.maximum(_CANCELLATION * products.diagonal(), 1e-100)).all():
+            return None
+        matrix = spread * np.outer(variances**-0.5, variances**-0.5)
+    np.fill_diagonal(matrix, 1.0)
+    return (matrix + matrix.T) / 2
+
+
 class _WithConstants(Covariance):
     """Z @ Z.T off the diagonal, for when an exact factor would be much wider than the data."""
 

@@ -39,9 +39,15 @@ class Partials(NamedTuple):
     def residuals(self, series: Floats) -> list[Floats]:
         """For each end, a row for each pair."""
         (count, width), size = self.members.shape, len(series)
+        if 10 * width > size:
+            weights = np.zeros((2, count, size))
+            np.put_along_axis(weights, self.members[None], self.contrasts, axis=2)
+            return list(weights @ series)
         pattern = self.members.ravel(), np.arange(count + 1) * width
-        ends = (sparse.csr_array((end.ravel(), *pattern), (count, size)) for end in self.contrasts)
-        return [(end.toarray() if 10 * width > size else end) @ series for end in ends]
+        return [
+            sparse.csr_array((end.ravel(), *pattern), (count, size)) @ series
+            for end in self.contrasts
+        ]
 
 
 def partials_given(

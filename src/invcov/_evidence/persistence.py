@@ -11,6 +11,7 @@ from invcov._evidence.scores import Scores, lag_one, persistence_cost
 
 _UNIT_ROOT = 25  # For a random walk, n(1 − lag-one correlation) is rarely above this.
 _SLIGHT = 1.02
+_FEW_LAGS = 40
 
 
 def persistence(scores: Scores, partials: Partials) -> Floats:
@@ -41,8 +42,14 @@ def _of_residuals(x: Floats, y: Floats) -> Floats:
     n = x.shape[1]
     a, b = (first + (1 + 3 * first) / n for first in (lag_one(x), lag_one(y)))  # Less biased.
     lags = min(n // 4, 2 * math.isqrt(n))
-    length = 1 << (n + lags).bit_length()
-    left, right = (np.fft.irfft(np.abs(np.fft.rfft(z, length)) ** 2) for z in (x, y))
-    terms = (left * right)[:, : lags + 1] * n / (n - np.arange(lags + 1))
+    terms = _autocovariances(x, lags) * _autocovariances(y, lags) * n / (n - np.arange(lags + 1))
     summed = 2 * terms.sum(axis=1) / np.maximum(terms[:, 0], 1e-300) - 1
     return np.maximum(persistence_cost(a, b), summed)
+
+
+def _autocovariances(series: Floats, lags: int) -> Floats:
+    n = series.shape[1]
+    if lags <= _FEW_LAGS:
+        return np.array([np.vecdot(series[:, k:], series[:, : n - k]) for k in range(lags + 1)]).T
+    power = np.abs(np.fft.rfft(series, 1 << (n + lags).bit_length())) ** 2
+    return np.fft.irfft(power)[:, : lags + 1]

@@ -8,7 +8,8 @@ from invcov._components.sources import Source
 from invcov._covariance import Samples
 from invcov._selection.criteria import _Criterion, default_grid
 from invcov._selection.plan import Plan
-from invcov._solvers.batch import scout_paths
+from invcov._solvers.batch import scout_paths, scout_solutions
+from invcov._solvers.problem import Start
 
 _LARGEST = 64
 _MOST_ROWS = 1_000_000  # Beyond, n times the float32 rounding of a loss is the price of an edge.
@@ -27,8 +28,10 @@ def can_scout(samples: Samples, plan: Plan) -> bool:
     )
 
 
-def scouted_alphas(sources: Sequence[Source], sizes: list[int], plan: Plan) -> list[float | None]:
-    """None where the scout could not follow the whole path."""
+def scouted_fits(
+    sources: Sequence[Source], sizes: list[int], plan: Plan
+) -> list[tuple[float, Start] | None]:
+    """Each one's alpha and a start there, or None where the scout could not follow its path."""
     assert isinstance(plan.rule, _Criterion)
     size = sources[0].size
     matrices = np.array([source.block(np.arange(size)) for source in sources])
@@ -36,7 +39,8 @@ def scouted_alphas(sources: Sequence[Source], sizes: list[int], plan: Plan) -> l
     losses, edges = scout_paths(matrices, np.array(grids))
     prices = [plan.rule._price(n, size) for n in sizes]
     scores = np.array(sizes)[:, None] * losses + np.array(prices)[:, None] * edges
-    return [
-        grid[int(row.argmin())] if np.isfinite(row).all() else None
-        for grid, row in zip(grids, scores, strict=True)
-    ]
+    followed = np.isfinite(scores).all(axis=1)
+    best = np.where(followed, np.nan_to_num(scores).argmin(axis=1), 0)
+    alphas = [grid[step] for grid, step in zip(grids, best, strict=True)]
+    found = zip(alphas, scout_solutions(matrices, np.array(alphas)), followed, strict=True)
+    return [(alpha, start) if start and whole else None for alpha, start, whole in found]

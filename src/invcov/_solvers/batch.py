@@ -1,11 +1,12 @@
 """Scout the paths of 16 small problems at once, one in each lane of a vector.
 
-Nothing here is certified, or returned to a user. It only tells a criterion where on the path to
-look, and the fit at that penalty is then solved like any other. Matrices have a unit diagonal and
-an unpenalised one; their last axis is the lane.
+Nothing here is certified. It tells a criterion where on the path to look, and gives the driver a
+start there, which that certifies or improves like any other.
+Matrices have a unit, unpenalised diagonal, and their last axis is the lane.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,22 @@ from invcov._kernels.simd import (
     where_above,
 )
 from invcov._kernels.threads import raise_if_interrupted
+from invcov._solvers.problem import Start
 
-_SETTLED = 1e-5
+_SETTLED = 3e-5
 _MAX_SWEEPS = 300
 _NEGLIGIBLE = 1e-15  # Subnormal products are slow.
 _WORK_BETWEEN_PAUSES = 5_000_000
+
+
+class _Lanes(NamedTuple):
+    cov: Floats
+    dual: Floats
+    coefficients: Floats
+    earlier_dual: Floats
+    earlier_coefficients: Floats
+    factor: Floats
+    column: Floats
 
 
 def scout_paths(correlations: Floats, alphas: Floats) -> tuple[Floats, Floats]:
@@ -34,95 +46,118 @@ def scout_paths(correlations: Floats, alphas: Floats) -> tuple[Floats, Floats]:
 
     The loss is ⟨S, K⟩ − log det K. It is NaN from where a path did not settle.
     """
+    return _scout(correlations, alphas)[1:]
+
+
+def scout_solutions(correlations: Floats, alphas: Floats) -> list[Start | None]:
+    """For up to LANES matrices, each with one alpha."""
+    count, size, _ = correlations.shape
+    lanes, losses, _ = _scout(correlations, alphas[:, None])
+    duals, betas = (np.moveaxis(x[:, :size, :count], 2, 0).astype(float) for x in lanes[1:3])
+    precisions = (np.eye(size) - betas) / (1 - np.vecdot(duals, betas))[:, :, None]
+    precisions = np.ascontiguousarray(precisions + precisions.mT) / 2
+    starts = zip(precisions, np.ascontiguousarray(duals), np.isfinite(losses[:, 0]), strict=True)
+    return [Start(k, w, may_be_optimal=True) if settled else None for k, w, settled in starts]
+
+
+def _scout(correlations: Floats, alphas: Floats) -> tuple[_Lanes, Floats, Floats]:
     count, size, _ = correlations.shape
     width = -(-size // 4) * 4
-    shapes = [(size, width, LANES)] * 4 + [(width, LANES)]
-    cov, dual, coefficients, factor, column = aligned_arrays(shapes, np.float32, np.zeros)
-    lanes = np.arange(LANES) % count
-    dual[:, :size] = np.eye(size)[:, :, None]
-    cov[:, :size] = correlations[lanes].transpose(1, 2, 0)
-    penalties = np.ascontiguousarray(alphas[lanes].T, np.float32)
+    shapes = [(size, width, LANES)] * 6 + [(width, LANES)]
+    lanes, order = _Lanes(*aligned_arrays(shapes, np.float32, np.zeros)), np.arange(LANES) % count
+    lanes.dual[:, :size] = np.eye(size)[:, :, None]
+    lanes.cov[:, :size] = correlations[order].transpose(1, 2, 0)
+    penalties = np.ascontiguousarray(alphas[order].T, np.float32)
+    # Each start goes on along the line through the last two solutions, if the step is no longer.
+    steps, reaches = np.diff(penalties, axis=0), np.zeros_like(penalties)
+    reaches[2:] = np.minimum(steps[1:] / np.minimum(steps[:-1], -1e-30), 1.0)
     losses, edges = np.zeros((2, len(penalties), LANES))
-    step = max(_WORK_BETWEEN_PAUSES // size**3, 1)
-    for start in range(0, len(penalties), step):
+    stride = max(_WORK_BETWEEN_PAUSES // size**3, 1)
+    for start in range(0, len(penalties), stride):
         raise_if_interrupted()
-        part = slice(start, start + step)
-        state = cov, dual, coefficients, factor, column
-        _follow(state, penalties[part], losses[part], edges[part])
+        part = slice(start, start + stride)
+        _follow(lanes, penalties[part], reaches[part], losses[part], edges[part])
         if np.isnan(losses[part]).any():
             losses[part.stop :] = np.nan
             break
-    return losses.T[:count], edges.T[:count]
+    return lanes, losses.T[:count], edges.T[:count]
 
 
 @lean_kernel
 def _follow(
-    state: tuple[Floats, Floats, Floats, Floats, Floats],
-    penalties: Floats,
-    losses: Floats,
-    edges: Floats,
+    lanes: _Lanes, penalties: Floats, reaches: Floats, losses: Floats, edges: Floats
 ) -> None:
-    cov, dual, coefficients, factor, column = state
+    cov, dual, coefficients, _, _, factor, column = lanes
     for step in range(len(penalties)):
+        _predict(dual, lanes.earlier_dual, reaches[step])
+        _predict(coefficients, lanes.earlier_coefficients, reaches[step])
         sweeps = 0
-        while sweeps < _MAX_SWEEPS and _sweep(cov, dual, coefficients, penalties[step], column):
+        while sweeps < _MAX_SWEEPS and _sweep(cov, dual, coefficients, penalties[step]):
             sweeps += 1
         if sweeps == _MAX_SWEEPS:
             for later in range(step, len(penalties)):
                 for lane in range(LANES):
                     losses[later, lane] = np.nan
             return
-        _add_fit(cov, dual, coefficients, losses[step], edges[step])
+        _add_fit(lanes, losses[step], edges[step])
         _add_log_det(dual, factor, column, losses[step])
 
 
 @subroutine
-def _sweep(cov: Floats, dual: Floats, coefficients: Floats, penalty: Floats, column: Floats) -> int:
-    """Two passes of coordinate descent on each column. Says which lanes still moved."""
+def _predict(matrix: Floats, earlier: Floats, reach: Floats) -> None:
+    for at in range(0, matrix.size, LANES):
+        now = load(matrix, at)
+        store(matrix, at, now + load(reach, 0) * (now - load(earlier, at)))
+        store(earlier, at, now)
+
+
+@subroutine
+def _sweep(cov: Floats, dual: Floats, coefficients: Floats, penalty: Floats) -> int:
+    """A pass of coordinate descent on each column. Says which lanes still moved."""
     size, alpha, zero, moved = len(cov), load(penalty, 0), splat(cov, 0), 0
     settled, negligible = splat(cov, _SETTLED), splat(cov, _NEGLIGIBLE)
+    width = cov.shape[1] * LANES
     for j in range(size):
-        beta = coefficients[j]
-        for _ in range(2):
-            for k in range(size):
-                if k != j:
-                    _product(dual[k], beta, column)
-                    free = load(cov[j], k * LANES) - load(column, 0) + load(beta, k * LANES)
-                    shrunk = free - where_above(free, zero, alpha, zero - alpha)
-                    store(beta, k * LANES, where_above(magnitude(free), alpha, shrunk, zero))
+        own = j * width
         for k in range(size):
             if k != j:
-                _product(dual[k], beta, column)
-                new = load(column, 0)
+                at, fitted = own + k * LANES, _product(dual, k * width, coefficients, own, width)
+                free = load(cov, at) - fitted + load(coefficients, at)
+                shrunk = free - where_above(free, zero, alpha, zero - alpha)
+                store(coefficients, at, where_above(magnitude(free), alpha, shrunk, zero))
+        for k in range(size):
+            if k != j:
+                at, new = own + k * LANES, _product(dual, k * width, coefficients, own, width)
                 new = where_above(magnitude(new), negligible, new, zero)
-                moved |= lanes_above(magnitude(new - load(dual[j], k * LANES)), settled)
-                store(dual[j], k * LANES, new)
-                store(dual[k], j * LANES, new)
+                moved |= lanes_above(magnitude(new - load(dual, at)), settled)
+                store(dual, at, new)
+                store(dual, k * width + j * LANES, new)
     return moved
 
 
 @subroutine
-def _product(left: Floats, right: Floats, out: Floats) -> None:
-    """Of two rows, lane by lane, into the start of `out`."""
+def _product(left: Floats, start: int, right: Floats, right_start: int, width: int) -> Any:
+    """Of two rows, lane by lane."""
     a = b = c = d = splat(left, 0)
-    for at in range(0, len(left) * LANES, 4 * LANES):
-        a += load(left, at) * load(right, at)
-        b += load(left, at + LANES) * load(right, at + LANES)
-        c += load(left, at + 2 * LANES) * load(right, at + 2 * LANES)
-        d += load(left, at + 3 * LANES) * load(right, at + 3 * LANES)
-    store(out, 0, (a + b) + (c + d))
+    for at in range(0, width, 4 * LANES):
+        x, y = start + at, right_start + at
+        a += load(left, x) * load(right, y)
+        b += load(left, x + LANES) * load(right, y + LANES)
+        c += load(left, x + 2 * LANES) * load(right, y + 2 * LANES)
+        d += load(left, x + 3 * LANES) * load(right, y + 3 * LANES)
+    return (a + b) + (c + d)
 
 
 @subroutine
-def _add_fit(cov: Floats, dual: Floats, coefficients: Floats, loss: Floats, edges: Floats) -> None:
+def _add_fit(lanes: _Lanes, loss: Floats, edges: Floats) -> None:
     """Add ⟨S, K⟩, and count the edges."""
+    cov, dual, coefficients, sums = lanes.cov, lanes.dual, lanes.coefficients, lanes.column
     for j in range(len(cov)):
+        width = cov[j].size
+        store(sums, 0, _product(cov, j * width, coefficients, j * width, width))
+        store(sums, LANES, _product(dual, j * width, coefficients, j * width, width))
         for lane in range(LANES):
-            in_cov = in_dual = 1.0
-            for k in range(len(cov)):
-                in_cov -= cov[j, k, lane] * coefficients[j, k, lane]
-                in_dual -= dual[j, k, lane] * coefficients[j, k, lane]
-            loss[lane] += in_cov / in_dual
+            loss[lane] += (1.0 - sums[0, lane]) / (1.0 - sums[1, lane])
         for k in range(j):
             for lane in range(LANES):
                 edges[lane] += (coefficients[j, k, lane] != 0) | (coefficients[k, j, lane] != 0)
