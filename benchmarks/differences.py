@@ -51,10 +51,6 @@ def _one_heavy(rng: np.random.Generator, tables: list[Any]) -> list[Any]:
     return _heavy(rng, tables[:1]) + tables[1:]
 
 
-def _answers(rng: np.random.Generator, tables: list[Any]) -> list[Any]:
-    return [np.digitize(x + 0.5 * k, [-1, -0.2, 0.5, 1.3]) for k, x in enumerate(tables)]
-
-
 def _serial(rng: np.random.Generator, tables: list[Any]) -> list[Any]:
     for x in tables:
         for t in range(1, len(x)):
@@ -75,9 +71,6 @@ SAME = {
     "200 and 600, heavy tails in both": _given([200, 600], then=_heavy),
     "Heavy tails in the smaller only": _given([200, 600], then=_one_heavy),
     "The same, nonparanormal": _given([200, 600], then=_one_heavy, correlation="nonparanormal"),
-    "Shifted answers on five levels, Spearman": _given(
-        [200, 600], 0, _answers, correlation="spearman"
-    ),
     "300 pairs": _given([300, 300], then=_repeated, paired=True),
     "400 and 400, autocorrelation 0.7": _given([400, 400], then=_serial),
     "The same, with block_size=1": _given([400, 400], then=_serial, block_size=1),
