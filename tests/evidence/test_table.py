@@ -100,6 +100,24 @@ def test_where_no_test_is_valid_it_says_so_and_gives_no_number(data, options, re
     assert reason in repr(network)
 
 
+def test_a_pair_that_is_never_seen_together_spoils_only_the_tests_that_rest_on_it():
+    data = chain(4000, 10)
+    data[:2000, 1] = data[2000:, 3] = np.nan
+    table = invcov.fit(data, 0.05, unusable="drop").evidence
+    i, j = ends(table)
+    assert not table["confirmed"][j - i > 1].any()
+    assert table["confirmed"][(j - i == 1) & (i > 4)].sum() == 4
+
+
+def test_one_variable_and_a_constant_one():
+    assert invcov.fit(normal(30, 1), select="fdr").evidence.empty
+    matrix = np.pad(np.cov(chain(200, 3).T), (0, 1))
+    options = {"covariance": True, "n_samples": 200, "standardize": False}
+    assert (
+        invcov.fit(matrix, 0.1, penalize_diagonal=True, **options).evidence["confirmed"].sum() == 2
+    )
+
+
 def test_a_matrix_with_its_sample_size_is_tested_as_normal_rows():
     data = chain(500, 10)
     matrix = np.corrcoef(data.T)

@@ -37,8 +37,8 @@ def test_repr():
         "    -0.250  c -- d",
         "    +0.125  b -- c",
         "  notice: Look.",
-        "  notice: The edges were not tested when this network was made, and it holds no samples. "
-        "Fit it again.",
+        "  evidence: The edges were not tested when this network was made, and it holds no "
+        "samples. Fit it again.",
     ]
     assert repr(make(np.eye(1), gap=np.inf, converged=False, n_samples=None)).splitlines() == [
         "Network: 1 variable, 0 edges",

@@ -1,6 +1,6 @@
 """Aliases used in annotations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -33,4 +33,7 @@ class Splitter(Protocol):
 
 Matrix: TypeAlias = ArrayLike | Sparse  # A data frame is array-like.
 Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+Covariates: TypeAlias = ArrayLike | Iterable[str | int] | Mapping[str, ArrayLike] | None
+Tables: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[Any, ArrayLike]  # One for each group.
+Labels: TypeAlias = Hashable | ArrayLike  # The name of a column, or a label for each row.
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"

@@ -18,6 +18,7 @@ from invcov._base.errors import InputError
 from invcov._base.pickles import public
 from invcov._base.types import (
     Correlation,
+    Covariates,
     Folds,
     Indices,
     Matrix,
@@ -116,7 +117,7 @@ class GraphicalLassoCV(Estimator):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
-        adjust_for: Any = None,
+        adjust_for: Covariates = None,
         data_transform: Transform | None = None,
         pseudocount: float | None = None,
         unusable: Unusable = "error",

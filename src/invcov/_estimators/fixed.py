@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from invcov._base.arguments import one_of
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
+from invcov._base.types import Correlation, Covariates, Matrix, Missing, Seed, Transform, Unusable
 from invcov._estimators.base import Estimator
 from invcov._fitting.dataset import dataset_of_matrix, refuse_sample_options
 from invcov._solvers.certificate import EPSILON
@@ -56,7 +56,7 @@ class GraphicalLasso(Estimator):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
-        adjust_for: Any = None,
+        adjust_for: Covariates = None,
         data_transform: Transform | None = None,
         pseudocount: float | None = None,
         unusable: Unusable = "error",

@@ -1,12 +1,12 @@
 """Estimators that choose alpha by EBIC and by StARS."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from numpy.typing import ArrayLike
 
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
+from invcov._base.types import Correlation, Covariates, Matrix, Missing, Seed, Transform, Unusable
 from invcov._estimators.base import Estimator
 from invcov._selection.criteria import EBIC
 from invcov._selection.search import Rule
@@ -57,7 +57,7 @@ class GraphicalLassoEBIC(_Selecting):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
-        adjust_for: Any = None,
+        adjust_for: Covariates = None,
         data_transform: Transform | None = None,
         pseudocount: float | None = None,
         unusable: Unusable = "error",
@@ -99,7 +99,7 @@ class GraphicalLassoStARS(_Selecting):
         missing: Missing = "error",
         solver: Solver = "auto",
         random_state: Seed = None,
-        adjust_for: Any = None,
+        adjust_for: Covariates = None,
         data_transform: Transform | None = None,
         pseudocount: float | None = None,
         unusable: Unusable = "error",

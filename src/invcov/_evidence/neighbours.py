@@ -75,7 +75,7 @@ def _regress_forwards(
     variance[np.arange(len(targets)), own] = 0.0
     unexplained, sure = np.ones(len(targets)), np.ones(len(targets), bool)
     factors = np.empty((len(targets), 0, pool.shape[1]))
-    unit = math.log(scores.size)
+    unit = math.log(max(scores.size, 2))
     for step in range(found.likely.shape[1] + 1):
         raise_if_interrupted()
         gains = _gains(covariance, variance, unexplained, rows - step - 2.5)

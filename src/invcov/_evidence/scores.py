@@ -71,10 +71,12 @@ class Scores:
 
     @classmethod
     def of_matrix(cls, covariance: Covariance, n_samples: int) -> "Scores":
-        scores, scale = cls(covariance.size, n_samples), covariance.diagonal**-0.5
+        scores, variances = cls(covariance.size, n_samples), covariance.diagonal
+        scale = np.where(variances > 0, variances, 1.0) ** -0.5
         matrix = covariance.block(slice(None))
         matrix *= scale
         matrix *= scale[:, None]
+        np.fill_diagonal(matrix, 1.0)
         scores.whole = Correlations(matrix, matrix, np.broadcast_to(1.0, matrix.shape))
         return scores
 

@@ -8,6 +8,7 @@ from invcov._evidence.partials import Partials
 from invcov._evidence.scores import Scores
 
 _SLIGHT = 0.05
+_FEW_ROWS = 5
 
 
 def thinning(scores: Scores, partials: Partials) -> Floats:
@@ -45,4 +46,7 @@ def _by_delta_method(scores: Scores, partials: Partials) -> Floats:
     x = series[members]
     terms = slopes.astype(np.float32) @ x
     terms -= scaling * x
-    return np.einsum("pmt,pmt->pt", x, terms).var(axis=1, dtype=float) / (1 - values**2) ** 2
+    measured = np.einsum("pmt,pmt->pt", x, terms).var(axis=1, dtype=float)
+    # A few shared rows, or none, cannot show their own scatter. Each adds that of normal rows.
+    unseen = np.where(leverage > series.shape[1] / _FEW_ROWS, slopes**2 / leverage, 0.0)
+    return (measured + 2 * unseen.sum(axis=(1, 2))) / (1 - values**2) ** 2

@@ -13,7 +13,7 @@ from invcov._base.arguments import seed_of, whole_number
 from invcov._base.errors import DataWarning, InputError
 from invcov._base.pickles import public
 from invcov._base.progress import showing_progress
-from invcov._base.types import Indices, Seed
+from invcov._base.types import Indices, Labels, Seed, Tables
 from invcov._components.split import warn_unconverged
 from invcov._covariance import Samples
 from invcov._covariance.pooling import pooled
@@ -49,13 +49,13 @@ _FIXED = {
 
 @public
 def compare(
-    data: Any,
-    groups: Any = None,
+    data: Tables,
+    groups: Labels = None,
     n_permutations: int = 1000,
     random_state: Seed = None,
     *,
     periods: int | None = None,
-    paired: Any = False,
+    paired: Labels = False,
     block_size: int | None = None,
     **options: Any,
 ) -> Comparison:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from invcov._base.errors import InputError
 from invcov._base.pickles import public
-from invcov._base.types import Correlation, Matrix, Missing, Seed, Transform, Unusable
+from invcov._base.types import Correlation, Covariates, Matrix, Missing, Seed, Transform, Unusable
 from invcov._fitting.dataset import SAMPLE_OPTIONS, Dataset, dataset_for, penalises_diagonal
 from invcov._fitting.network import Network
 from invcov._fitting.pipeline import issue_warnings, run
@@ -35,7 +35,7 @@ def fit(
     shrink_variances: bool = False,
     correlation: Correlation = "pearson",
     missing: Missing = "pairwise",
-    adjust_for: Any = None,
+    adjust_for: Covariates = None,
     transform: Transform | None = None,
     pseudocount: float | None = None,
     unusable: Unusable = "error",

@@ -1,7 +1,6 @@
 """`fit_groups`: from several groups' samples to networks that borrow from one another."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,16 @@ from invcov._base.arguments import seed_of
 from invcov._base.errors import DataWarning, InputError
 from invcov._base.pickles import public
 from invcov._base.progress import showing_progress
-from invcov._base.types import Correlation, Missing, Seed, Transform, Unusable
+from invcov._base.types import (
+    Correlation,
+    Covariates,
+    Labels,
+    Missing,
+    Seed,
+    Tables,
+    Transform,
+    Unusable,
+)
 from invcov._components.groups import require_room_for_groups
 from invcov._components.split import unconverged_message, warn_unconverged
 from invcov._evidence.verdicts import Examiner
@@ -37,8 +45,8 @@ _COLUMNS |= {"converged": bool, "selected": bool}
 
 @public
 def fit_groups(
-    data: Any,
-    groups: Any = None,
+    data: Tables,
+    groups: Labels = None,
     alpha: float | None = None,
     coupling: float | None = None,
     penalty: Joining = "group",
@@ -50,7 +58,7 @@ def fit_groups(
     shrink_variances: bool = False,
     correlation: Correlation = "pearson",
     missing: Missing = "pairwise",
-    adjust_for: Any = None,
+    adjust_for: Covariates = None,
     transform: Transform | None = None,
     pseudocount: float | None = None,
     unusable: Unusable = "error",

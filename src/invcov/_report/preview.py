@@ -27,7 +27,8 @@ def as_text(network: NetworkData) -> str:
         lines.append("  strongest partial correlations:")
         for a, b, value, *verdict in strongest.to_numpy():
             lines.append(f"    {value}  {a} -- {b}{''.join(f'  ({word})' for word in verdict)}")
-    lines += [f"  notice: {notice}" for notice in all_notices(network)]
+    for notice in all_notices(network):
+        lines.append(f"  {'notice' if notice in network.notices else 'evidence'}: {notice}")
     return "\n".join(lines)
 
 
