@@ -9,6 +9,7 @@ from invcov._results.links import Links
 
 _STEPS_BETWEEN_PAUSES = 20_000_000
 _TIE = 1e-12
+_WEAKEST = 1e-100  # Keeps every sum of lengths finite.
 
 
 def route_measures(links: Links, size: int) -> tuple[Floats, Floats]:
@@ -18,7 +19,7 @@ def route_measures(links: Links, size: int) -> tuple[Floats, Floats]:
     graph = (
         np.searchsorted(ends[order], np.arange(size + 1)),
         np.concatenate([links.target, links.source])[order].astype(np.intp),
-        np.tile(1 / np.abs(links.partial), 2)[order],
+        np.tile(1 / np.maximum(np.abs(links.partial), _WEAKEST), 2)[order],
     )
     found = totals, reached, betweenness = np.zeros(size), np.zeros(size), np.zeros(size)
     work = np.zeros((3, size)), np.full((3, size), -1, np.intp)
