@@ -1,7 +1,8 @@
 """The cases of the race, and a judge of answers that shares no code with invcov.
 
-The ten large cases come from the folder of reference data. Without it, the five synthetic ones
-are drawn by `invcov.simulate`, as the two small ones always are. All penalise the diagonal.
+The ten large cases come from the folder of reference data. Without its list of them, the five
+synthetic ones are drawn by `invcov.simulate`, as the two small ones always are, and the real ones
+are made from whichever data files are there. All penalise the diagonal.
 """
 
 import math
@@ -57,12 +58,27 @@ def _large_cases() -> dict[str, Case]:
     if (SHARED / "yardstick.py").exists():
         listed = runpy.run_path(str(SHARED / "yardstick.py"))["CASES"]
         return {name: (make, alpha) for name, (make, alpha, _) in listed.items()}
-    print("There is no ../shared, so the five cases on real data are left out.")
     uniform = {
         f"uniform-n{n}-{alpha}": (lambda n=n: uniform_correlation(2000, n), alpha)
         for n, alpha in ((400, 0.12), (400, 0.06), (400, 0.03), (2400, 0.03))
     }
-    return {**uniform, "perturbed-500": (lambda: simulate.perturbed(500, random_state=0)[0], 0.5)}
+    listed = {**uniform, "perturbed-500": (lambda: simulate.perturbed(500, random_state=0)[0], 0.5)}
+    real = {
+        "stocks": ("stock_prices.csv", lambda: correlation(stock_returns()), (0.3, 0.05)),
+        "golub": ("golub.npy", lambda: correlation(_most_variable_genes()), (0.5, 0.15)),
+        "er692": ("er692.npz", lambda: np.load(SHARED / "data/er692.npz")["S"], (0.5,)),
+    }
+    for name, (file, make, alphas) in real.items():
+        if (SHARED / "data" / file).exists():
+            listed |= {f"{name}-{alpha}": (make, alpha) for alpha in alphas}
+        else:
+            print(f"There is no ../shared/data/{file}, so {name} is left out.")
+    return listed
+
+
+def _most_variable_genes() -> Any:
+    samples = np.load(SHARED / "data/golub.npy")
+    return samples[:, np.argsort(samples.var(axis=0))[::-1][:1000]]
 
 
 def log_det(matrix: Any) -> float:
