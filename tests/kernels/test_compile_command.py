@@ -37,7 +37,7 @@ def test_every_kernel_is_reached_and_kept():
     run = subprocess.run([sys.executable, __file__], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     before, said, after = run.stdout.splitlines()
-    assert "invcov._kernels.linalg._mirror_rows" in before
+    assert "invcov._kernels.linalg.mirror_rows" in before
     assert said.startswith("The compiled code is in ")
     assert after == "[]", "Add a job that calls these to _cli/rehearsals.py."
 

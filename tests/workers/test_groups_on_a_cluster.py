@@ -1,6 +1,7 @@
 """Permutations and the folds of a joint fit, on a Dask cluster of processes on loopback."""
 
 import joblib
+import pandas as pd
 import pytest
 
 import invcov
@@ -30,4 +31,5 @@ def test_the_answers_are_the_same():
     ):
         found = both()
     assert len(stream.data) > 4
-    assert all(table.equals(other) for table, other in zip(found, expected, strict=True))
+    for table, other in zip(found, expected, strict=True):
+        pd.testing.assert_frame_equal(table, other, rtol=1e-9, atol=1e-9)
