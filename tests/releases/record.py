@@ -102,6 +102,28 @@ def stored_objects():
     }
 
 
+def stored_results():
+    """The kinds of result that 0.2.0 added. Each is kept as a pickle, and most as a folder too."""
+    groups = ["x", "y"] * 40
+    return {
+        "bootstrap": invcov.bootstrap(SAMPLES, 10, 0, select=invcov.FDR(0.1)),
+        "comparison": invcov.compare(SAMPLES, groups, 9, 0, alpha=0.1),
+        "groups": invcov.fit_groups(SAMPLES, groups, 0.1, 0.05, "fused"),
+        "hidden": invcov.fit(SAMPLES, 0.1, hidden_factors=1),
+        "group_solution": invcov.solve_groups(
+            [SAMPLES[:40].corr(), SAMPLES[40:].corr()], 0.1, 0.05
+        ),
+        "latent_solution": invcov.solve_latent(SAMPLES.corr(), 0.1, 0.3),
+    }
+
+
+def save_what_load_reads(result, folder):
+    result.save(folder)
+    for path in folder.rglob("*"):
+        if path.suffix in (".html", ".csv", ".graphml") or path.name.startswith("."):
+            path.unlink()
+
+
 def main():
     warnings.simplefilter("ignore", invcov.DataWarning)
     folder = HERE / invcov.__version__
@@ -113,8 +135,11 @@ def main():
             for title, section in sections.items()
         }
         file.write("{" + ",\n".join(f'"{k}": {{\n{v}\n}}' for k, v in lines.items()) + "}\n")
-    for name, value in stored_objects().items():
+    results = stored_results()
+    for name, value in (stored_objects() | results).items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
+        if name in results and hasattr(value, "save"):
+            save_what_load_reads(value, folder / name)
 
 
 if __name__ == "__main__":

@@ -11,10 +11,11 @@ import pytest
 
 import invcov
 from tests.releases import record
-from tests.releases.test_interface import each_release
+from tests.releases.test_interface import RELEASES, each_release
 
 # pandas and NumPy may warn of their own older pickles.
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::invcov.DataWarning")
+LOOSE_TYPES = {"check_dtype": False, "check_column_type": False, "check_index_type": False}
 ESTIMATORS = ["GraphicalLasso", "GraphicalLassoCV", "GraphicalLassoEBIC", "GraphicalLassoStARS"]
 
 
@@ -31,7 +32,7 @@ def assert_same_answer(old, new):
     assert type(old) is invcov.Network
     assert (old.names, old.n_samples, old.converged) == (new.names, new.n_samples, True)
     assert (old.alpha, old.objective) == pytest.approx((new.alpha, new.objective), abs=1e-6)
-    loose = {"atol": 1e-3, "check_dtype": False, "check_column_type": False}
+    loose = {"atol": 1e-3, **LOOSE_TYPES}
     pd.testing.assert_frame_equal(old.edges, new.edges, **loose)
     pd.testing.assert_frame_equal(old.selection, new.selection, rtol=1e-3, **loose)
     kept = [key for key in old.settings if key != "seed"]  # An unseeded fit draws its own.
@@ -87,8 +88,37 @@ def test_they_open_before_anything_is_imported(release):
     assert b"5 variables" in subprocess.run(command, capture_output=True, check=True).stdout
 
 
-def test_new_pickles_name_only_public_paths(fresh):
-    kept = {name: value for name, value in fresh.items() if name != "history"}
+@pytest.fixture(scope="module")
+def results():
+    return record.stored_results()
+
+
+def assert_same_tables(old, new):
+    assert type(old) is type(new)
+    names = "edges evidence nodes loadings case_dropping permutations precisions sparse low_rank"
+    tables = [name for name in names.split() if getattr(new, name, None) is not None]
+    assert tables
+    for name in tables:
+        left, right = (
+            pd.DataFrame(np.vstack(t) if np.ndim(t) > 2 else t)
+            for t in (getattr(old, name), getattr(new, name))
+        )
+        pd.testing.assert_frame_equal(left, right, atol=2e-3, **LOOSE_TYPES)
+    for label, network in getattr(new, "networks", {}).items():
+        assert_same_tables(old.networks[label], network)
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+def test_later_kinds_of_result_open_from_pickles_and_folders(release, results):
+    for name, expected in results.items():
+        assert_same_tables(stored(release, name), expected)
+        if hasattr(expected, "save"):
+            loaded = invcov.load(release / name)
+            assert_same_tables(loaded.bootstrap if name == "bootstrap" else loaded, expected)
+
+
+def test_new_pickles_name_only_public_paths(fresh, results):
+    kept = {name: value for name, value in (fresh | results).items() if name != "history"}
     content = pickle.dumps(kept, protocol=2)  # This protocol spells out each module.
     assert set(re.findall(rb"cinvcov[\w.]*\n", content)) == {b"cinvcov\n"}
     assert pickle.loads(content)["solution"].history[-1].gap == fresh["solution"].gap
