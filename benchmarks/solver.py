@@ -14,7 +14,7 @@ import numpy as np
 import invcov
 from benchmarks.cases import cases, uniform_correlation
 from benchmarks.common import Run, best_time, figure, table, timed
-from invcov._kernels import linalg
+from invcov._kernels import blocked
 
 Rows = Iterator[tuple[str, str]]
 solve = partial(invcov.solve, penalize_diagonal=True)
@@ -56,7 +56,7 @@ def threads(run: Run, large: Any) -> Rows:
 
 
 def lapack(run: Run, large: Any) -> Rows:
-    original, spent = linalg._lapack, []
+    original, spent = blocked.on_lower, []
 
     def clocked(*arguments: Any) -> bool:
         began = time.perf_counter()
@@ -68,7 +68,7 @@ def lapack(run: Run, large: Any) -> Rows:
         job = partial(solve, large, 0.09, solver=solver, tol=1e-5)
         solve(large[:50, :50], 0.09, solver=solver)
         spent.clear()
-        with mock.patch.object(linalg, "_lapack", clocked):
+        with mock.patch.object(blocked, "on_lower", clocked):
             seconds = timed(job)[0]
         yield f"{solver} on uniform at 0.09", f"{_union(spent) / seconds:.0%} of the time in LAPACK"
 
