@@ -24,6 +24,7 @@ from invcov._components.split import (
     warn_unconverged,
 )
 from invcov._fitting.checks import check_constants, check_covariance, check_options, check_penalty
+from invcov._fitting.history import PlainHistory
 from invcov._kernels.blocked import general_inverse
 from invcov._kernels.linalg import inverse
 from invcov._solvers.driver import Iterate, Record
@@ -33,7 +34,7 @@ from invcov._solvers.problem import Start, submatrix
 
 @public
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
+class Solution(PlainHistory):
     """A precision matrix, and the proof of how close it is to the optimum.
 
     Attributes:
@@ -65,13 +66,6 @@ class Solution:
         """The inverse of `precision`, computed on first use."""
         covariance = inverse(self.precision)
         return general_inverse(self.precision) if covariance is None else covariance
-
-    # A pickle holds the history as plain tuples, since the class of its rows is private.
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "history": [tuple(row) for row in self.history]}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, history=[Record(*row) for row in state["history"]])
 
 
 @public
