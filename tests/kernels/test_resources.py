@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import invcov
 from invcov._kernels import threads
-from invcov._solvers.block import sweep
+from invcov._solvers.block import sharing, sweep
 from tests.judge import assert_certified, chain, correlation, normal
 
 COV = correlation(chain(150, 640) + normal(150, 1, seed=1))
@@ -26,11 +26,12 @@ def sweeping_threads(monkeypatch):
 
     def spy(*arguments):
         seen.add(threading.get_ident())
-        original(*arguments)
+        return original(*arguments)
 
     monkeypatch.setattr(sweep, "_take_columns", spy)
-    monkeypatch.setattr(sweep, "_REST", 0.0)
-    monkeypatch.setattr(sweep._Contention, "alone_until", 0.0)
+    monkeypatch.setattr(sharing, "_REST", 0.0)
+    monkeypatch.setattr(sharing, "_LONG_COLUMN", 0.0)
+    monkeypatch.setattr(sharing._Machine, "alone_until", 0.0)
     return seen
 
 

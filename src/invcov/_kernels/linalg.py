@@ -11,7 +11,7 @@ import numpy as np
 from invcov._base.types import Floats
 from invcov._kernels.blocked import factor_lower, invert_lower
 from invcov._kernels.jit import lean_kernel
-from invcov._kernels.simd import LANES, transpose_tile
+from invcov._kernels.simd import LANES, prefetch_tile, transpose_tile
 from invcov._kernels.threads import map_rows
 
 _SMALL = 48  # Up to this size, calling LAPACK costs more than the arithmetic.
@@ -82,6 +82,7 @@ def mirror_rows(matrix: Floats, start: int, stop: int) -> None:
     for top in range(start, stop, LANES):
         tiled = top if top + LANES <= size else 0
         for left in range(0, tiled, LANES):
+            prefetch_tile(matrix, (left + LANES) * size + top, size)
             transpose_tile(matrix, top * size + left, size, matrix, left * size + top, size)
         for j in range(tiled, min(top + LANES, size)):
             for i in range(max(top, j + 1), min(top + LANES, size)):

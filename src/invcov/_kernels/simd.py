@@ -7,6 +7,7 @@ the start of a C-contiguous array and are not checked.
 """
 
 import ctypes
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -78,7 +79,9 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes)
+    )
 
 
 @intrinsic
@@ -118,6 +121,17 @@ def widen(typing: Any, vector: Any) -> Any:
         return args[0] if args[0].type == wide else builder.fpext(args[0], wide)
 
     return _Vector(types.float64)(vector), emit
+
+
+@intrinsic
+def narrow(typing: Any, like: Any, vector: Any) -> Any:
+    """A float64 vector in the precision of the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(signature.return_type)
+        return args[1] if args[1].type == kind else builder.fptrunc(args[1], kind)
+
+    return _Vector(like.dtype)(like, vector), emit
 
 
 @intrinsic
@@ -201,25 +215,31 @@ def pick(typing: Any, array: Any, offset: Any, indices: Any, start: Any) -> Any:
 def transpose_tile(
     typing: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, target_stride: Any
 ) -> Any:
-    """Copy a square of LANES rows and columns, transposed."""
+    """Copy a square of LANES rows and columns, transposed. The two must not overlap."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row_address(kind: Any, array: Any, first: Any, step: Any, *, row: int) -> Any:
-            offset = builder.add(first, builder.mul(step, step.type(row)))
-            return _address(context, builder, kind, array, offset)
+        side = 512 // source.dtype.bitwidth  # A square of whole vectors must fit in registers.
+        line = ir.VectorType(context.get_value_type(source.dtype), side)
 
-        rows = [builder.load(row_address(source, *args[:3], row=r), align=4) for r in range(LANES)]
-        # Interleaving row r with row r + 8, four times over, is a transpose.
-        half = LANES // 2
-        low = [lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
-        for _ in range(4):
-            rows = [
-                _shuffle(builder, rows[r], rows[r + half], [lane + shift for lane in low])
-                for r in range(half)
-                for shift in (0, half)
-            ]
-        for r, row in enumerate(rows):
-            builder.store(row, row_address(target, *args[3:], row=r), align=4)
+        def address(kind: Any, array: Any, first: Any, step: Any, row: int, column: int) -> Any:
+            offset = builder.add(builder.mul(step, step.type(row)), step.type(column))
+            vector = _address(context, builder, kind, array, builder.add(first, offset))
+            return builder.bitcast(vector, line.as_pointer())
+
+        # Interleaving each row with the one half a square below, log2(side) times, is a transpose.
+        half = side // 2
+        low = [lane // 2 + side * (lane % 2) for lane in range(side)]
+        for top, left in itertools.product(range(0, LANES, side), repeat=2):
+            places = (address(source, *args[:3], top + r, left) for r in range(side))
+            rows = [builder.load(place, align=4) for place in places]
+            for _ in range(half.bit_length()):
+                rows = [
+                    _shuffle(builder, rows[r], rows[r + half], [lane + shift for lane in low])
+                    for r in range(half)
+                    for shift in (0, half)
+                ]
+            for r, row in enumerate(rows):
+                builder.store(row, address(target, *args[3:], left + r, top), align=4)
 
     index = types.intp
     return types.void(source, index, index, target, index, index), emit
@@ -230,17 +250,36 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Start to bring a cache line closer. Any offset is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        byte = ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, array, *args), byte)
-        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+        _prefetch(builder, _address(context, builder, array, *args))
 
     return types.void(array, types.intp), emit
 
 
+@intrinsic
+def prefetch_tile(typing: Any, array: Any, start: Any, stride: Any) -> Any:
+    """`prefetch` for a square of LANES rows. The processor foresees no walk down a column."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        matrix, first, step = args
+        columns = (0,) if array.dtype.bitwidth <= 32 else (0, LANES // 2, LANES - 1)
+        for row, column in itertools.product(range(LANES), columns):
+            offset = builder.add(builder.mul(step, step.type(row)), step.type(column))
+            _prefetch(
+                builder, _address(context, builder, array, matrix, builder.add(first, offset))
+            )
+
+    return types.void(array, types.intp, types.intp), emit
+
+
+def _prefetch(builder: Any, address: Any) -> None:
+    byte = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(address, byte), _INT(0), _INT(2), _INT(1)])
+
+
 def _has_compress(context: Any, dtype: Any) -> bool:
-    return dtype == types.float32 and "+avx512f" in context.codegen().magic_tuple()[2]
+    return dtype.bitwidth == 32 and "+avx512f" in context.codegen().magic_tuple()[2]
 
 
 @intrinsic
@@ -263,7 +302,8 @@ def compress(typing: Any, vector: Any, bits: Any) -> Any:
         flags = ir.VectorType(ir.IntType(1), LANES)
         mask = builder.bitcast(builder.trunc(args[1], ir.IntType(LANES)), flags)
         kind = ir.FunctionType(args[0].type, [args[0].type, args[0].type, flags])
-        name = "llvm.x86.avx512.mask.compress.v16f32"
+        letter = "f" if vector.dtype == types.float32 else "i"
+        name = f"llvm.x86.avx512.mask.compress.v16{letter}32"
         function = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(function, [args[0], args[0], mask])
 

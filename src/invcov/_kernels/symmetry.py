@@ -5,7 +5,17 @@ import numpy as np
 from invcov._base.matrices import frozen
 from invcov._base.types import Floats
 from invcov._kernels.jit import lean_kernel
-from invcov._kernels.simd import LANES, transpose_tile
+from invcov._kernels.simd import (
+    LANES,
+    count_lanes,
+    lanes_above,
+    load,
+    magnitude,
+    prefetch_tile,
+    splat,
+    store,
+    transpose_tile,
+)
 from invcov._kernels.threads import map_rows
 
 
@@ -38,26 +48,26 @@ def _scan(
     matrix: Floats, slack: Floats, image: Floats, mean: Floats, start: int, stop: int
 ) -> tuple[int, int]:
     """Count the unequal and the far entries of the lower triangle, or fill `mean` if not empty."""
-    size, unequal, far = len(matrix), 0, 0
+    size, unequal, far, zero = len(matrix), 0, 0, splat(matrix, 0)
     for top in range(start, stop, LANES):
-        height = min(LANES, size - top)
-        for left in range(0, size if len(mean) else top + 1, LANES):
-            width = min(LANES, size - left)
-            if height == width == LANES:
-                transpose_tile(matrix, left * size + top, size, image, 0, LANES)
-            else:
-                for i in range(height):
-                    for j in range(width):
-                        image[i, j] = matrix[left + j, top + i]
-            for i in range(height):
-                row, allowed = matrix[top + i, left:], slack[left:]
+        end = size if len(mean) else min(top + LANES, size)
+        tiled = end // LANES * LANES if top + LANES <= size else 0
+        for left in range(0, tiled, LANES):
+            prefetch_tile(matrix, (left + LANES) * size + top, size)
+            transpose_tile(matrix, left * size + top, size, image, 0, LANES)
+            for i in range(top, top + LANES):
+                own, other = load(matrix[i], left), load(image[i - top], 0)
                 if len(mean):
-                    out = mean[top + i, left:]
-                    for j in range(width):
-                        out[j] = 0.5 * (row[j] + image[i, j])
+                    store(mean[i], left, splat(mean, 0.5) * (own + other))
                     continue
-                for j in range(width):
-                    difference = abs(row[j] - image[i, j])
-                    unequal += difference != 0
-                    far += not difference <= slack[top + i] * allowed[j]
+                difference = magnitude(own - other)
+                allowed = splat(slack, slack[i]) * load(slack, left)
+                unequal += count_lanes(lanes_above(difference, zero))
+                far += LANES - count_lanes(lanes_above(allowed, difference))
+        for i in range(top, min(top + LANES, size)):
+            for j in range(tiled, end):
+                if len(mean):
+                    mean[i, j] = 0.5 * (matrix[i, j] + matrix[j, i])
+                unequal += matrix[i, j] != matrix[j, i]
+                far += not abs(matrix[i, j] - matrix[j, i]) < slack[i] * slack[j]
     return unequal, far

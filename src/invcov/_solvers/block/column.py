@@ -10,12 +10,16 @@ from invcov._kernels.jit import as_index, subroutine
 from invcov._kernels.simd import (
     LANES,
     aligned_arrays,
+    can_compress,
+    compress,
     count_lanes,
     first_lane,
     lanes_above,
     load,
     magnitude,
+    narrow,
     pick,
+    prefetch,
     splat,
     store,
     total,
@@ -40,6 +44,7 @@ _UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in flo
 _NEAR_FACE = 0.02  # Of the penalty. A pair this close to a face may well become an edge.
 _VIOLATION_SLACK = 5.0  # Violators may weigh this many times the lasso's own error.
 _MAX_ROUNDS = 100
+_NEARLY_ALL, _BOLD_GROWTH = 0.9, 6
 _ENTERING_SHARE = 64  # The longer the rows, the more a round costs beside its working set.
 
 
@@ -96,9 +101,9 @@ def solve_column(
     centre, limit, excess = vectors[_CENTRE], vectors[_LIMIT], vectors[_EXCESS]
     slot = j % LANES
     committed = top = j - slot
-    proposal, zero = panel.proposals[slot], splat(dual, 0)
+    proposal = panel.proposals[slot]
     near, furthest = splat(dual, _NEAR_FACE), splat(dual, reach)
-    _load_box(problem, j, centre, limit)
+    _load_box(problem, j, centre, limit, coefficients)
     wait_for_commits(panel, top)
     for at in range(0, width, LANES):
         outside = magnitude(load(dual[j], at) - load(centre, at)) - load(limit, at)
@@ -123,21 +128,29 @@ def solve_column(
         support = _keep_support(coefficients, panel, j, count, vectors[SOLUTION], members)
         combine(dual, width, panel.supports[slot], panel.weights[slot], support, proposal)
         refresh_proposal(dual, panel, j, committed)
-        for at in range(0, width, LANES):
-            outside = magnitude(load(proposal, at) - load(centre, at)) - load(limit, at)
-            store(excess, at, where_above(magnitude(load(coefficients, at)), zero, zero, outside))
-        violators, weight = _violators_above(excess, 0.0)
+        violators, weight = _find_violators(proposal, coefficients, vectors)
         if not enough >= 0 or weight <= _VIOLATION_SLACK * max(enough, accuracy.noise * violators):
             return enough >= 0
-        cut = _cut_for(excess, violators, weight, max(support, LANES, width // _ENTERING_SHARE))
+        room = max(support, LANES, width // _ENTERING_SHARE)
+        if support >= max(_NEARLY_ALL * count, LANES):  # They hardly compete, so let more in.
+            room *= _BOLD_GROWTH
+        cut = _cut_for(excess, violators, weight, room)
     return False
 
 
 @subroutine
-def _load_box(problem: Problem, j: int, centre: Floats, limit: Floats) -> None:
+def _load_box(problem: Problem, j: int, centre: Floats, limit: Floats, soon: Floats) -> None:
+    """Meanwhile the row `soon` comes from memory."""
     cov, scale, unit = problem.cov[j % len(problem.cov)], problem.scale, problem.scale[j]
-    penalty = problem.penalty[j % len(problem.penalty)]
-    for i in range(len(scale)):
+    penalty, whole = problem.penalty[j % len(problem.penalty)], len(scale) // LANES * LANES
+    unbounded = splat(limit, _UNBOUNDED)
+    for at in range(0, whole, LANES):
+        prefetch(soon, at)
+        units = splat(scale, unit) * load(scale, at)
+        store(centre, at, narrow(centre, load(cov, at) * units))
+        radius = narrow(limit, load(penalty, at) * units)
+        store(limit, at, where_above(radius, unbounded, unbounded, radius))
+    for i in range(whole, len(scale)):
         centre[i] = cov[i] * (unit * scale[i])
         limit[i] = min(penalty[i] * (unit * scale[i]), _UNBOUNDED)
     for i in range(len(scale), len(centre)):
@@ -151,12 +164,16 @@ def _choose_members(coefficients: Floats, j: int, cut: float, scratch: Scratch) 
 
     The list is padded with variable j, which can never enter.
     """
-    _, _, vectors, members, masks, _ = scratch
+    _, _, vectors, members, masks, order = scratch
     zero, threshold, count = splat(vectors, 0), splat(vectors, cut), 0
     for at in range(0, len(coefficients), LANES):
         chosen = lanes_above(magnitude(load(coefficients, at)), zero)
         chosen |= lanes_above(load(vectors[_EXCESS], at), threshold)
         masks[at // LANES] = chosen
+        if can_compress(order):
+            store(members, count, compress(load(order, at), chosen))
+            count += count_lanes(chosen)
+            continue
         while chosen:
             members[count] = at + first_lane(chosen)
             chosen &= chosen - 1
@@ -183,6 +200,21 @@ def _keep_support(
         support[k], weights[k] = j, 0
     panel.counts[j % LANES] = kept
     return kept
+
+
+@subroutine
+def _find_violators(proposal: Floats, coefficients: Floats, vectors: Floats) -> tuple[int, float]:
+    """Set the excess of each variable outside the support, and sum it as below."""
+    centre, limit, excess = vectors[_CENTRE], vectors[_LIMIT], vectors[_EXCESS]
+    zero = squares = splat(excess, 0)
+    count = 0
+    for at in range(0, len(excess), LANES):
+        value = magnitude(load(proposal, at) - load(centre, at)) - load(limit, at)
+        value = where_above(magnitude(load(coefficients, at)), zero, zero, value)
+        store(excess, at, value)
+        count += count_lanes(lanes_above(value, zero))
+        squares += where_above(value, zero, value * value, zero)
+    return count, total(squares)
 
 
 @subroutine

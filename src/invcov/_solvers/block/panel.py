@@ -13,7 +13,7 @@ import numpy as np
 from invcov._base.types import Floats, Indices
 from invcov._kernels.atomics import increment, read, yield_core
 from invcov._kernels.jit import as_index, subroutine
-from invcov._kernels.simd import LANES, aligned_arrays, transpose_tile
+from invcov._kernels.simd import LANES, aligned_arrays, prefetch_tile, transpose_tile
 from invcov._solvers.block.state import State
 
 # Slots of the counters, spaced by cache lines. From SOLVED on there is a flag for each column.
@@ -84,5 +84,6 @@ def publish(dual: Floats, top: int) -> None:
         for j in range(top, i):
             dual[j, i] = dual[i, j]
     for at in range(0, width, LANES):
+        prefetch_tile(dual, (at + 2 * LANES) * width + top, width)
         if at != top:
             transpose_tile(dual, top * width + at, width, dual, at * width + top, width)

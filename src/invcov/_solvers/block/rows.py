@@ -4,6 +4,8 @@ from invcov._base.types import Floats, Indices
 from invcov._kernels.jit import subroutine
 from invcov._kernels.simd import LANES, load, splat, store, total
 
+_SHORT = 3 * LANES  # Over such rows, each store would wait for the one before.
+
 
 @subroutine
 def combine(
@@ -11,6 +13,16 @@ def combine(
 ) -> None:
     """out = Σ weights[k] * matrix[rows[k]]. Both lists must run on to a multiple of four."""
     zero = splat(out, 0)
+    if width <= _SHORT:
+        for at in range(0, width, LANES):
+            a = b = c = d = zero
+            for k in range(0, count, 4):
+                a += splat(out, weights[k]) * load(matrix, rows[k] * width + at)
+                b += splat(out, weights[k + 1]) * load(matrix, rows[k + 1] * width + at)
+                c += splat(out, weights[k + 2]) * load(matrix, rows[k + 2] * width + at)
+                d += splat(out, weights[k + 3]) * load(matrix, rows[k + 3] * width + at)
+            store(out, at, (a + b) + (c + d))
+        return
     for at in range(0, width, LANES):
         store(out, at, zero)
     for k in range(0, count, 4):

@@ -7,7 +7,7 @@ import numpy as np
 from invcov._base.matrices import frozen
 from invcov._base.types import Floats
 from invcov._kernels.jit import lean_kernel
-from invcov._kernels.simd import LANES, aligned_arrays, transpose_tile
+from invcov._kernels.simd import LANES, aligned_arrays, prefetch_tile, transpose_tile
 from invcov._kernels.threads import map_rows
 from invcov._solvers.certificate import Candidate
 from invcov._solvers.problem import Problem, Start, share_inside_box
@@ -107,6 +107,7 @@ def assemble_precision(
     coefficients, diagonal, width = state.coefficients, state.diagonal, len(state.diagonal)
     for top in range(start, stop, LANES):
         for left in range(0, top + 1, LANES):
+            prefetch_tile(coefficients, (left + 2 * LANES) * width + top, width)
             transpose_tile(coefficients, left * width + top, width, image, left, width)
         for i in range(top, min(top + LANES, stop)):
             own, others, out = coefficients[i], image[i - top], precision[i]

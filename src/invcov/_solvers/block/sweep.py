@@ -13,6 +13,7 @@ from invcov._kernels.simd import LANES, load, magnitude, splat, store, total, wh
 from invcov._kernels.threads import map_threads
 from invcov._solvers.block.column import Scratch, make_scratches, solve_column
 from invcov._solvers.block.lasso import Accuracy
+from invcov._solvers.block.pace import RELAXATION
 from invcov._solvers.block.panel import (
     CLAIMED,
     COMMITTED,
@@ -26,24 +27,18 @@ from invcov._solvers.block.panel import (
     refresh_proposal,
 )
 from invcov._solvers.block.rescue import rescue_column
+from invcov._solvers.block.sharing import Sharing
 from invcov._solvers.block.state import State
 from invcov._solvers.driver import Pieces
 from invcov._solvers.problem import Problem
 
-_MAX_THREADS = LANES // 2
-_MIN_SHARED_SIZE = 200
-_TOLERABLE_STALL_INTERVAL = 0.02
-_REST = 0.1  # Seconds. Idle BLAS threads spin for about this long after a matrix product.
 _PIECE_SECONDS = 0.1
+_LARGE_SCRATCH = 200
 _FIRST_PIECE = 1e8  # Columns times p²: a piece that is short even if its working sets are full.
 _REACH, _LEAST_REACH = 0.7, 1e-6  # Of the last sweep's typical move; and beyond rounding.
+_ROWS_OF_OVERHEAD = 20
+_TYPICAL_RATE, _SPREAD = 0.6, 0.48
 _NEGLIGIBLE = 1e-15  # Entries of W below this become zero: subnormal products are slow.
-
-
-class _Contention:
-    """Threads that keep waiting for one another's cores are slower than one thread."""
-
-    alone_until = 0.0
 
 
 class Sweeper:
@@ -58,7 +53,7 @@ class Sweeper:
     ) -> None:
         self.changes = np.empty(size)
         self._state, self._panel, self._accuracy = state, make_panel(state), accuracy
-        self._threads = min(threads, _MAX_THREADS) if size >= _MIN_SHARED_SIZE else 1
+        self._sharing = Sharing(size, threads)
         self._room, self._stride = room, _FIRST_PIECE / size**2
         self._scratches: list[Scratch] = []
         self._reach = math.inf
@@ -69,19 +64,21 @@ class Sweeper:
         A column that iteration cannot solve is passed over, and solved exactly after the others.
         """
         size, counters = len(self.changes), self._panel.counters
-        self._scratches = self._scratches or make_scratches(self._state, self._threads, self._room)
+        if not self._scratches:
+            self._scratches = make_scratches(self._state, self._sharing.threads, self._room)
         counters.fill(0)
         first, tolerated = start, LANES + (stop - start) // 8
         while first < stop:
             if first > start:
                 yield first / size
-            last = min(first + max(int(self._stride) // LANES, 1) * LANES, stop)
-            seconds = self._run(problem, first, last, relaxation)
-            self._stride = min(4 * self._stride + LANES, (last - first) * _PIECE_SECONDS / seconds)
+            threads, until = self._sharing.plan(first)
+            last = min(first + max(int(self._stride) // LANES, 1) * LANES, until, stop)
+            seconds = self._run(problem, first, last, relaxation, threads)
+            self._stride = min(9 * self._stride + LANES, (last - first) * _PIECE_SECONDS / seconds)
             first = last
             if counters[FAILED] > tolerated:
                 return False
-        if stop == size >= _MIN_SHARED_SIZE:
+        if stop == size >= _LARGE_SCRATCH:
             self._scratches = []  # The certificate can use that memory.
         if counters[FAILED]:
             for j in (start + np.flatnonzero(np.isnan(self.changes[start:stop]))).tolist():
@@ -95,24 +92,25 @@ class Sweeper:
         """The change of the whole sweep. It tells how far entries may move in the next."""
         change = float(np.add.reduce(self.changes))
         self._reach = max(_REACH * math.sqrt(change) / len(self.changes), _LEAST_REACH)
+        self._sharing.end_sweep()
         return change
 
-    def _run(self, problem: Problem, first: int, last: int, relaxation: float) -> float:
+    def _run(
+        self, problem: Problem, first: int, last: int, relaxation: float, threads: int
+    ) -> float:
         counters, began = self._panel.counters, time.perf_counter()
         counters[CLAIMED] = counters[COMMITTING] = counters[COMMITTED] = first
         counters[STALLS] = 0
         settings, changes = (self._accuracy, relaxation, self._reach), self.changes[:last]
 
-        def work(thread: int) -> None:
-            scratch = self._scratches[thread]
-            _take_columns(problem, self._state, self._panel, scratch, settings, thread > 0, changes)
+        def work(thread: int) -> int:
+            memory = self._state, self._panel, self._scratches[thread]
+            return _take_columns(problem, *memory, settings, thread > 0, changes)
 
-        count = 1 if began < _Contention.alone_until else self._threads
-        map_threads(work, range(count), count)
-        ended = time.perf_counter()
-        if count > 1 and counters[STALLS] * _TOLERABLE_STALL_INTERVAL > ended - began:
-            _Contention.alone_until = ended + _REST
-        return ended - began + 1e-9
+        rows = sum(map_threads(work, range(threads), threads))
+        seconds = time.perf_counter() - began + 1e-9
+        self._sharing.note(threads, last - first, rows, seconds, int(counters[STALLS]))
+        return seconds
 
 
 def sweeper(
@@ -140,12 +138,15 @@ def _take_columns(
     settings: tuple[Accuracy, float, float],
     may_retire: bool,
     changes: Floats,
-) -> None:
+) -> int:
+    """Returns the work done, as a number of rows of W."""
     (accuracy, relaxation, reach), stop, counters = settings, len(changes), panel.counters
     j = first = increment(counters, CLAIMED)
+    rows = 0
     while j < stop:
         solved = solve_column(problem, state, panel, j, scratch, accuracy, reach)
         changes[j] = 0.0 if solved else np.nan
+        rows += _ROWS_OF_OVERHEAD + (panel.counts[j % LANES] if solved else 0)
         increment(counters, SOLVED + j)
         due = read(counters, COMMITTED)
         while read(counters, SOLVED + due) and claim(counters, COMMITTING, due):
@@ -159,8 +160,9 @@ def _take_columns(
                 publish(state.dual, due - due % LANES)
             due = increment(counters, COMMITTED) + 1
         if may_retire and read(counters, STALLS) > 1 + (j - first) // 100:
-            return
+            break
         j = increment(counters, CLAIMED)
+    return rows
 
 
 @subroutine
@@ -169,14 +171,16 @@ def _commit(state: State, panel: Panel, j: int, relaxation: float) -> float:
     dual, slot = state.dual, j % LANES
     proposal = panel.proposals[slot]
     refresh_proposal(dual, panel, j, j)
-    schur = 1.0
+    schur, squares = 1.0, 0.0
     for k in range(panel.counts[slot]):
         schur -= panel.weights[slot, k] * proposal[panel.supports[slot, k]]
+        squares += panel.weights[slot, k] ** 2
     if not schur > 0:
         return np.nan
     state.diagonal[j], proposal[j] = 1 / schur, 1
     zero = change = splat(dual, 0)
-    factor, negligible = splat(dual, relaxation), splat(dual, _NEGLIGIBLE)
+    factor = splat(dual, _own_relaxation(relaxation, schur, squares))
+    negligible = splat(dual, _NEGLIGIBLE)
     for at in range(0, len(dual), LANES):
         old = load(dual[j], at)
         step = load(proposal, at) - old
@@ -184,3 +188,15 @@ def _commit(state: State, panel: Panel, j: int, relaxation: float) -> float:
         new = old + factor * step
         store(dual[j], at, where_above(magnitude(new), negligible, new, zero))
     return total(change) / schur
+
+
+@subroutine
+def _own_relaxation(relaxation: float, schur: float, squares: float) -> float:
+    """Less for a column whose errors fade at once, and more for one in a slow mode.
+
+    Along β, W has the Rayleigh quotient λ = (1 − schur) / ‖β‖², and errors fade at about the rate
+    1 − schur / λ. The further a slow solve raises `relaxation`, the more all columns get alike.
+    """
+    rate = max(1 - schur * squares / (1 - schur), 0.0) if schur < 1 else 0.0
+    spread = min((relaxation - 1) / (RELAXATION - 1), (2 - relaxation) / (2 - RELAXATION))
+    return relaxation + _SPREAD * spread * (rate - _TYPICAL_RATE)
