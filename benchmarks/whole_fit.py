@@ -20,8 +20,8 @@ def measure_fit(samples: Any, alpha: float, **options: Any) -> tuple[dict[str, A
     REHEARSALS["Large components"]()
     screenings, storages, screen, drive = [], [], sources.screen, storage.drive
 
-    def clocked(*arguments: Any) -> Any:
-        seconds, screening = timed(lambda: screen(*arguments))
+    def clocked(*arguments: Any, **keywords: Any) -> Any:
+        seconds, screening = timed(lambda: screen(*arguments, **keywords))
         screenings.append((seconds, time.perf_counter()))
         return screening
 

@@ -21,7 +21,8 @@ def whole_number(value: Any, name: str, most: float = math.inf) -> int:
 
 def number(value: Any, name: str, *, zero: bool = False, most: float = math.inf) -> float:
     """A finite number up to `most` that is positive, or zero if that is allowed."""
-    real = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    is_real = isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, bool))
+    real = float(value) if is_real else math.nan
     if not (math.isfinite(real) and (real >= 0 if zero else real > 0) and real <= most):
         allowed = "at least 0" if zero else "above 0"
         allowed += "" if most == math.inf else f" and at most {most:g}"

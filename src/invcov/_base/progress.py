@@ -1,5 +1,7 @@
 """A progress bar on standard error, where that is a terminal."""
 
+import os
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -54,9 +56,15 @@ def report(label: str, done: float) -> None:
         progress.detail(label, done)
 
 
+def _may_be_seen() -> bool:
+    """Rich has the last word, but takes a while to import."""
+    forced = "FORCE_COLOR" in os.environ or "TTY_COMPATIBLE" in os.environ
+    return forced or "IPython" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+
+
 @contextmanager
 def showing_progress(enabled: bool) -> Iterator[Progress]:
-    if not enabled:
+    if not (enabled and _may_be_seen()):
         yield Progress()
         return
     from rich import progress

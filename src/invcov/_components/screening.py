@@ -21,6 +21,7 @@ TILE = 1024
 LISTED_SHARE = 0.88  # Pairs are listed from this share of the floor.
 _ROUNDING = 1 + 1e-12  # A tile and a block may round an entry differently.
 _BELOW_STRONGEST = 0.8
+_LOOK_AHEAD, _HOPED_FOR = 0.85, 0.35
 _TASKS_PER_THREAD = 4
 _LEAST_TILES = 8  # For a task on a cluster.
 
@@ -65,7 +66,7 @@ class Screening:
 
     The floor rises during the scan where lower links cannot matter: to the level at which a
     component outgrows `max_size` and has too many pairs for a sparse W; or, if it follows the
-    strongest link, to just below that.
+    strongest link, to just below that. It also rises, up to `needed`, to keep the pairs few.
 
     Attributes:
         pairs: Kept only where a sparse W could use them.
@@ -76,6 +77,7 @@ class Screening:
     pairs: StrongPairs | None
     max_size: int
     follows_strongest: bool
+    needed: float
 
     @property
     def strongest(self) -> float:
@@ -132,23 +134,33 @@ class Screening:
         if self.follows_strongest:
             return _BELOW_STRONGEST * _strongest(forest)
         listed = math.inf if self.pairs is None else self.pairs.floor
-        if self.max_size >= len(forest.parent) or listed <= self.floor:
-            return self.floor
+        floor = max(self.floor, min(self.needed, listed))
+        if self.max_size >= len(forest.parent) or listed <= floor:
+            return floor
         # Just below that level, so that the component still shows as too large.
-        return min(math.nextafter(forest.least_alpha_within(self.max_size, self.floor), 0), listed)
+        return min(math.nextafter(forest.least_alpha_within(self.max_size, floor), 0), listed)
 
 
 def screen(
-    covariance: Covariance, weights: Floats | None, floor: float | None, max_size: int, threads: int
+    covariance: Covariance,
+    weights: Floats | None,
+    floor: float | None,
+    max_size: int,
+    threads: int,
+    *,
+    ahead: bool = False,
 ) -> Screening:
-    """Without a floor, it follows the strongest link. Tiles go to a cluster if there is one."""
-    ratios, settings = _Ratios.of(covariance, weights), (floor, max_size)
+    """Without a floor, it follows the strongest link. Tiles go to a cluster if there is one.
+
+    With `ahead`, for a path, it goes below the floor for as long as the pairs there are few.
+    """
     listing = bool(floor) and weights is None and covariance.factor is not None
+    ratios, settings = _Ratios.of(covariance, weights), (floor, max_size, listing, ahead)
     corners = TILE * np.column_stack(np.triu_indices(math.ceil(covariance.size / TILE)))
     count = min(_TASKS_PER_THREAD * cluster_threads(), len(corners) // _LEAST_TILES)
     if count < 2:
-        return _screen_tiles(ratios, corners, *settings, listing, threads)
-    tasks = [(corners[start::count], *settings, listing, 1) for start in range(count)]
+        return _screen_tiles(ratios, corners, *settings, threads)
+    tasks = [(corners[start::count], *settings, 1) for start in range(count)]
     with Workers(ratios, None, holds_gil=False) as workers:
         parts = workers.map(_screen_tiles, tasks)
         screening: Screening = next(parts)
@@ -164,10 +176,14 @@ def _screen_tiles(
     floor: float | None,
     max_size: int,
     listing: bool,
+    ahead: bool,
     threads: int,
 ) -> Screening:
-    pairs = StrongPairs(ratios.size, LISTED_SHARE * floor) if listing and floor else None
-    screening = Screening(Forest.empty(ratios.size), floor or 0.0, pairs, max_size, floor is None)
+    needed = (floor or 0.0) * (_LOOK_AHEAD if ahead else 1.0)
+    lowest = needed * (_HOPED_FOR if ahead and listing else 1.0)
+    pairs = StrongPairs(ratios.size, LISTED_SHARE * lowest) if listing else None
+    forest = Forest.empty(ratios.size)
+    screening = Screening(forest, lowest, pairs, max_size, floor is None, needed)
     screening.scan(ratios, list(corners), threads)
     return screening
 

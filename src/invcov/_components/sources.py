@@ -20,7 +20,6 @@ from invcov._solvers.problem import submatrix
 LARGEST_FORMED = 2048
 _NEARLY_ALL = 0.95
 _LEAST_MARGIN = 0.04  # Of alpha, between it and the strongest pair that is not listed.
-_LOOK_AHEAD = 0.85  # A path screens this much below the alpha it needs, to screen less often.
 
 
 class Source(ABC):
@@ -118,13 +117,12 @@ class TiledSource(Source):
         weights, streamed = penalty.given_weights, self.factor is not None
         screening = self._screened_for(weights)
         if screening is None or alpha < screening.floor:
-            floor = alpha if screening is None else _LOOK_AHEAD * alpha
-            screening = self._screen(weights, floor, threads)
+            screening = self._screen(weights, alpha, threads, ahead=screening is not None)
         elif (
             screening.follows_strongest
             and screening.forest.largest_component(alpha) > memory.ALWAYS_DENSE
         ):
-            screening = self._screen(weights, _LOOK_AHEAD * alpha, threads)  # To list its pairs.
+            screening = self._screen(weights, alpha, threads, ahead=True)  # To list its pairs.
         if alpha < screening.floor:
             size = screening.component_size(self._covariance, weights, alpha)
             raise self.refusal(size, streamed=streamed)
@@ -165,8 +163,10 @@ class TiledSource(Source):
     def _screened_for(self, weights: Floats | None) -> Screening | None:
         return self._screening if weights is self._screened_weights else None
 
-    def _screen(self, weights: Floats | None, floor: float | None, threads: int) -> Screening:
+    def _screen(
+        self, weights: Floats | None, floor: float | None, threads: int, *, ahead: bool = False
+    ) -> Screening:
         max_size = memory.largest_component(streamed=self.factor is not None)
-        self._screening = screen(self._covariance, weights, floor, max_size, threads)
+        self._screening = screen(self._covariance, weights, floor, max_size, threads, ahead=ahead)
         self._screened_weights = weights
         return self._screening

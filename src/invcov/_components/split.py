@@ -64,6 +64,11 @@ class Options:
     def accepted_gap(self) -> float:
         return self.accept or self.limits.tol
 
+    @property
+    def may_solve_at_once(self) -> bool:
+        """Whether a small problem may be solved in one compiled call."""
+        return self.solver == "auto" and self.split and self.limits.deadline == math.inf
+
 
 class _Job(NamedTuple):
     """What the blocks of one estimate share."""
@@ -145,8 +150,7 @@ def _small(
     source: Source, penalty: Penalty, options: Options, warm: WarmStart | None
 ) -> Estimate | None:
     """The whole problem without splitting it, if that turns out to be easy."""
-    plain = options.solver == "auto" and options.split and options.limits.deadline == math.inf
-    if not (plain and isinstance(source, FormedSource)):
+    if not (options.may_solve_at_once and isinstance(source, FormedSource)):
         return None
     everything = np.arange(source.size)
     start = warm(everything) if warm else None

@@ -22,7 +22,7 @@ from invcov._solvers.small import LARGEST_SMALL
 
 _COVARIANCE = "The covariance"
 _NOT_FINITE = "Remove these variables, or give the samples to invcov.fit."
-_VARIANCE_RANGE = (1e-70, 1e70)  # The solvers form products of two variances and their inverses.
+VARIANCE_RANGE = (1e-70, 1e70)  # The solvers form products of two variances and their inverses.
 
 
 def check_covariance(
@@ -34,7 +34,7 @@ def check_covariance(
     """
     cov = square(value, _COVARIANCE, hint="To start from samples, use invcov.fit.")
     variances = cov.diagonal()
-    if not (_VARIANCE_RANGE[0] < variances.min() and variances.max() < _VARIANCE_RANGE[1]):
+    if not (VARIANCE_RANGE[0] < variances.min() and variances.max() < VARIANCE_RANGE[1]):
         require_finite(cov, _COVARIANCE, names, _NOT_FINITE)
         if allow_constant and (constant := ~(cov.any(axis=0) | cov.any(axis=1))).any():
             ones = np.diag(constant)
@@ -144,7 +144,7 @@ def _penalty_matrix(value: Any, what: str, size: int, names: Names) -> Floats:
 
 
 def _refuse_variances(variances: Floats, names: Names) -> None:
-    low, high = _VARIANCE_RANGE
+    low, high = VARIANCE_RANGE
     index = int(np.flatnonzero((variances <= low) | (variances >= high))[0])
     culprit, value = variable(names, index), variances[index]
     if value == 0:

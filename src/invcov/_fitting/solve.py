@@ -25,11 +25,13 @@ from invcov._components.split import (
 )
 from invcov._fitting.checks import check_constants, check_covariance, check_options, check_penalty
 from invcov._fitting.history import PlainHistory
+from invcov._fitting.plain import plain_problem
 from invcov._kernels.blocked import general_inverse
 from invcov._kernels.linalg import inverse
 from invcov._solvers.driver import Iterate, Record
 from invcov._solvers.methods import Solver
 from invcov._solvers.problem import Start, submatrix
+from invcov._solvers.small import solve_small
 
 
 @public
@@ -110,10 +112,26 @@ def solve(
     names = names_of(cov)
     size = len(cov) if isinstance(cov, np.ndarray) and cov.ndim else None
     options = check_options(solver, tol, max_iter, max_time, callback, n_jobs, names, size)
+    usual = options.may_solve_at_once and init is None
+    plain = plain_problem(cov, alpha, trace, penalize_diagonal) if usual else None
+    if plain and (outcome := solve_small(plain, None, options.limits)):
+        best, n_iter, name, history = outcome
+        return Solution(
+            precision=best.precision,
+            dual=best.dual,
+            alpha=float(alpha),
+            objective=best.objective,
+            gap=best.gap,
+            converged=True,
+            n_iter=n_iter,
+            solver=name,
+            history=history,
+        )
     source = FormedSource(check_covariance(cov, names, options.threads, allow_constant=True))
     penalty = check_penalty(alpha, trace, penalize_diagonal, source.size, names)
     check_constants(source.diagonal, penalty, names)
-    result = estimate(source, penalty, options, _warm_start(init, source.size, names))
+    sets = source.split(penalty, 1) if plain else None  # That spares a second attempt.
+    result = estimate(source, penalty, options, _warm_start(init, source.size, names), sets)
     return _solution(result, alpha, options)
 
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,21 @@ from invcov._selection.search import Choice, Rule, Search, Trial, geometric_grid
 
 _GRID_SIZE, _GRID_RANGE = 100, 0.01
 _WHOLE_PATH_SIZE = 100  # Up to this many variables, the whole path is too quick to cut short.
-_PATIENCE = 5
-_COSTLY_SIZE, _COSTLY_PATIENCE = 2000, 2  # With a component this large, each step may take minutes.
+_COSTLY_SIZE = 2000  # With a component this large, each step may take minutes.
 _EXPLORED_SIZE, _STRIDE = 600, 4
 _SETTLED, _SETTLING_GAP = 3, 1e-10
 _EDGES_KEPT = 0.95  # The share of its edge count that a graph is taken to keep at lower alphas.
+
+
+class _Turn(NamedTuple):
+    """How far past the best graph the search goes: in rising steps, and in further edges."""
+
+    steps: int
+    share_of_edges: float
+    edges_per_variable: float
+
+
+_TURN, _COSTLY_TURN = _Turn(5, 0.25, 1.0), _Turn(2, 0.1, 0.25)
 
 
 def default_grid(largest: float) -> list[float]:
@@ -46,9 +56,9 @@ class _Criterion(Rule):
         walk = _Walk(search, self._price(n, source.size), self._name.upper())
         notices = []
         for result in walk.along(alphas):
-            patience = _COSTLY_PATIENCE if result.largest_piece > _COSTLY_SIZE else _PATIENCE
+            turn = _COSTLY_TURN if result.largest_piece > _COSTLY_SIZE else _TURN
             if source.size > _WHOLE_PATH_SIZE and _has_turned(
-                walk.trials, walk.price, source.size, patience
+                walk.trials, walk.price, source.size, turn
             ):
                 notices = walk.finish(alphas[len(walk.trials) :])
                 break
@@ -156,15 +166,16 @@ def _least_loss(search: Search, alpha: float) -> float:
     return max(bounds)
 
 
-def _has_turned(trials: list[Trial], price: float, size: int, patience: int) -> bool:
+def _has_turned(trials: list[Trial], price: float, size: int, turn: _Turn) -> bool:
     """Whether the graph is well past the best one, and its newest edges keep failing to pay.
 
     A rise alone proves little: edges enter with their price in full and their gain still shrunk.
     """
     best = min(trials, key=lambda trial: trial.score)
-    if len(trials) <= patience or trials[-1].n_edges < 1.25 * best.n_edges + size:
+    further = turn.share_of_edges * best.n_edges + turn.edges_per_variable * size
+    if len(trials) <= turn.steps or trials[-1].n_edges < best.n_edges + further:
         return False
-    steps = pairwise(trials[-patience - 1 :])
+    steps = pairwise(trials[-turn.steps - 1 :])
     return all(b.score - a.score > max(0.25 * price * (b.n_edges - a.n_edges), 0) for a, b in steps)
 
 

@@ -21,6 +21,7 @@ _RATIO, _MAX_STEPS = 0.85, 57  # Down to 1e-4 of the largest alpha.
 _ROUND = 6
 _PATIENCE = 3
 _WHOLE_GRID_SIZE = 500  # With more variables, even the user's grid stops once the score has turned.
+_COSTLY_SIZE = 4096  # With more, each step past the best can cost more than all before it.
 
 
 @public
@@ -100,9 +101,8 @@ class CV(Rule):
         notices = []
         if search.alphas and len(trials) < len(search.alphas) and not trials[-1].error:
             notices.append(
-                f"The search stopped early, at alpha {trials[-1].alpha:.3g}, after the score had "
-                f"been below its best {_PATIENCE} times. To score the lower alphas, give "
-                "them alone."
+                f"The search stopped early, at alpha {trials[-1].alpha:.3g}, once the score had "
+                "fallen from its best. To score the lower alphas, give them alone."
             )
         return Choice(trials, self._best(trials), notices=notices)
 
@@ -116,11 +116,14 @@ class CV(Rule):
             yield search.alphas
             return
         grid = search.alphas or geometric_grid(search.largest_alpha(), _RATIO, _MAX_STEPS)
+        costly = search.source.size > _COSTLY_SIZE
+        patience = 1 if costly else _PATIENCE
         while len(trials) < len(grid):
             past_best = len(trials) - 1 - trials.index(best_of(trials)) if trials else 0
-            if trials and (trials[-1].error or past_best >= _PATIENCE):
+            if trials and (trials[-1].error or past_best >= patience):
                 break
-            yield grid[len(trials) :][: _PATIENCE - past_best if past_best else _ROUND]
+            at_once = 1 if costly and trials else _ROUND // 2 if costly else _ROUND
+            yield grid[len(trials) :][: patience - past_best if past_best else at_once]
         best = best_of(trials)
         if not search.alphas and best not in (trials[0], trials[-1]):
             yield [best.alpha * _RATIO ** (thirds / 3) for thirds in (-2, -1, 1, 2)]

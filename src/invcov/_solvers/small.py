@@ -10,8 +10,8 @@ import time
 import numpy as np
 
 from invcov._base.matrices import frozen
-from invcov._base.types import Floats
-from invcov._kernels.jit import as_index, kernel, subroutine
+from invcov._base.types import Floats, Indices
+from invcov._kernels.jit import as_index, lean_kernel, subroutine
 from invcov._kernels.linalg import mirror_rows, small_log_det
 from invcov._kernels.simd import LANES
 from invcov._solvers.block.exact import sweep_exactly
@@ -30,9 +30,11 @@ _COLD = frozen(np.zeros((1, LARGEST_SMALL)))
 def solve_small(problem: Problem, start: Start | None, limits: Limits) -> Outcome | None:
     """Every row of the history has the time at which the whole solve ended."""
     guess = (_COLD, _COLD) if start is None else (frozen(start.precision), frozen(start.dual))
-    precision, dual = np.empty(problem.cov.shape), np.empty(problem.cov.shape)
+    size, width = problem.size, -(-problem.size // LANES) * LANES
+    precision, dual = np.empty((size, size)), np.empty((size, size))
     estimates = np.empty(min(limits.max_iter, _MAX_SWEEPS))
-    sweeps, *bounds = _solve(problem, guess, limits.tol, precision, dual, estimates)
+    work = np.zeros((3 * width + LANES + 1, width)), np.empty((8, size)), np.empty(size, np.intp)
+    sweeps, *bounds = _solve(problem, guess, limits.tol, (precision, dual, estimates), work)
     if not sweeps:
         return None
     best, seconds = Certificate(precision, dual, *bounds), time.perf_counter() - limits.began
@@ -42,25 +44,25 @@ def solve_small(problem: Problem, start: Start | None, limits: Limits) -> Outcom
     return Outcome(best, sweeps, "block", history)
 
 
-@kernel
+@lean_kernel
 def _solve(
     problem: Problem,
     guess: tuple[Floats, Floats],
     tol: float,
-    precision: Floats,
-    dual: Floats,
-    estimates: Floats,
+    answer: tuple[Floats, Floats, Floats],
+    work: tuple[Floats, Floats, Indices],
 ) -> tuple[int, float, float, float, float]:
     """Returns the sweeps, or 0 for no answer, and the numbers of the certificate."""
-    size, zero = len(problem.scale), as_index(0)
-    width, share = (size + LANES - 1) // LANES * LANES, share_of_rows(problem, guess[1], zero, size)
+    (precision, dual, estimates), (padded, rows, members) = answer, work
+    size, width, zero = len(problem.scale), padded.shape[1], as_index(0)
+    share = share_of_rows(problem, guess[1], zero, size)
     if share == 0 or _has_few_links(problem):
         return 0, 0.0, 0.0, 0.0, 0.0
-    state = State(np.zeros((width, width)), np.zeros((width, width)), np.zeros(width))
+    state = State(padded[:width], padded[width : 2 * width], padded[-1])
     share *= COLD_SHRINK if len(guess[0]) == 1 else 1.0
     fill_state(problem, guess[0], guess[1], share, state, zero, size)
-    memory = np.empty((size, size)), np.empty(size, np.intp), np.empty((5, size))
-    image, sums, units = np.empty((LANES, width)), np.empty((2, size)), np.empty(size)
+    memory = padded[2 * width : 3 * width], members, rows[:5]
+    image, sums, units = padded[3 * width : -1], rows[5:7], rows[7]
     for i in range(size):
         units[i] = 1 / problem.scale[i]
     previous, relaxation, measured = math.inf, 1.0, 0.0

@@ -12,11 +12,14 @@ import numpy as np
 
 from invcov._base.types import Floats, Indices
 from invcov._kernels.jit import as_index, lean_kernel, subroutine
+from invcov._kernels.simd import LANES, first_lane, lanes_above, load, magnitude, splat, store
 from invcov._solvers.block.state import State
 from invcov._solvers.driver import Pieces
 from invcov._solvers.problem import Problem
 
 _ROUNDING = 1e-15
+_AT_ONCE, _NEARLY_AS_BAD = 8, 0.3
+_SHORT = 256  # Up to this size W is near at hand, and may be read in strips.
 _PIECE = 1e8  # Multiplications between two returns to Python: about a tenth of a second.
 
 # How far a column has come: the variables looked at, the size of the support, and the moves made.
@@ -141,33 +144,74 @@ def _resume(
         if count and _descend(x, active, count):
             count -= 1
             continue
-        entering = _worst_violator(dual, x, active, count)
+        entering = _worst_violator(x, active, _propose(dual, x, active, count))
         moves += 1
         if entering < 0 or count == len(active.members) or moves > 10 * size:
             return (size, count, moves), max(budget, 1.0)
-        sign = math.copysign(1.0, active.centre[entering] - active.proposal[entering])
-        if not _append(dual, active, count, entering, sign):
+        before, count = count, _let_in(dual, x, active, count, entering)
+        if count == before:
             return (size, count, moves), max(budget, 1.0)
-        count += 1
     return (size, count, moves), budget
 
 
 @subroutine
-def _worst_violator(dual: Floats, x: Floats, active: ActiveSet, count: int) -> int:
-    """Set the proposal to Wx, and return the variable furthest outside the box, or −1."""
-    size, noise = len(active.centre), _ROUNDING
+def _let_in(dual: Floats, x: Floats, active: ActiveSet, count: int, entering: int) -> int:
+    """Add this violator, and any nearly as bad after a coordinate step. Returns the new count."""
+    first = abs(active.centre[entering] - active.proposal[entering]) - active.limit[entering]
+    for _ in range(min(_AT_ONCE, max(len(active.members) - count - 1, 1))):
+        residual = active.centre[entering] - active.proposal[entering]
+        if not _append(dual, active, count, entering, math.copysign(1.0, residual)):
+            break
+        count += 1
+        x[entering] = step = residual - math.copysign(active.limit[entering], residual)
+        row = dual[entering]
+        for i in range(len(active.centre)):
+            active.proposal[i] += step * row[i]
+        entering = _worst_violator(x, active, _NEARLY_AS_BAD * first)
+        if entering < 0:
+            break
+    return count
+
+
+@subroutine
+def _propose(dual: Floats, x: Floats, active: ActiveSet, count: int) -> float:
+    """Set the proposal to Wx. Returns its rounding."""
+    size, noise, members = len(active.centre), _ROUNDING, active.members
+    for k in range(count):
+        noise += _ROUNDING * abs(x[members[k]])
+    if LANES <= size <= _SHORT:
+        for start in range(0, size, LANES):
+            at, sums = min(start, size - LANES), splat(x, 0)
+            for k in range(count):
+                sums += splat(x, x[members[k]]) * load(dual[members[k]], at)
+            store(active.proposal, at, sums)
+        return noise
     for i in range(size):
         active.proposal[i] = 0
     for k in range(count):
-        row, weight = dual[active.members[k]], x[active.members[k]]
-        noise += _ROUNDING * abs(weight)
+        row, weight = dual[members[k]], x[members[k]]
         for i in range(size):
             active.proposal[i] += weight * row[i]
-    worst, entering = noise, as_index(-1)
-    for i in range(size):
-        excess = abs(active.centre[i] - active.proposal[i]) - active.limit[i]
-        if excess > worst and x[i] == 0:
-            worst, entering = excess, i
+    return noise
+
+
+@subroutine
+def _worst_violator(x: Floats, active: ActiveSet, worst: float) -> int:
+    """The variable furthest outside the box, if by more than `worst`; or −1."""
+    centre, proposal, limit = active.centre, active.proposal, active.limit
+    size, entering, zero = len(centre), as_index(-1), splat(x, 0)
+    for start in range(0, size, LANES):
+        at, suspects = max(min(start, size - LANES), 0), (1 << min(size, LANES)) - 1
+        if size >= LANES:
+            excesses = magnitude(load(centre, at) - load(proposal, at)) - load(limit, at)
+            suspects = lanes_above(excesses, splat(x, worst))
+            suspects &= ~lanes_above(magnitude(load(x, at)), zero)
+        while suspects:
+            i = at + first_lane(suspects)
+            suspects &= suspects - 1
+            excess = abs(centre[i] - proposal[i]) - limit[i]
+            if excess > worst and x[i] == 0:
+                worst, entering = excess, i
     return entering
 
 
@@ -179,9 +223,9 @@ def _descend(x: Floats, active: ActiveSet, count: int) -> bool:
         value = active.centre[members[k]] - active.signs[k] * active.limit[members[k]]
         for m in range(k):
             value -= factor[k, m] * goal[m]
-        goal[k] = value / factor[k, k]
+        goal[k] = value * (1 / factor[k, k])
     for k in range(count - 1, -1, -1):
-        goal[k] /= factor[k, k]
+        goal[k] *= 1 / factor[k, k]
         for m in range(k):
             goal[m] -= factor[k, m] * goal[k]
     length, leaving = 1.0, as_index(-1)
@@ -207,7 +251,7 @@ def _append(dual: Floats, active: ActiveSet, count: int, variable: int, sign: fl
         value = dual[variable, active.members[k]]
         for m in range(k):
             value -= factor[k, m] * factor[count, m]
-        factor[count, k] = value / factor[k, k]
+        factor[count, k] = value * (1 / factor[k, k])  # No step then waits for a division.
         pivot -= factor[count, k] ** 2
     if not pivot > _ROUNDING:
         return False

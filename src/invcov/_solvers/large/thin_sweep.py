@@ -15,6 +15,7 @@ from invcov._solvers.compressed import Rows
 from invcov._solvers.large.pattern import Boxes
 
 _LOUD = 0.7  # A pair that takes this much of the margin joins the pattern.
+_STRONG = 0.03  # So does one this large: were its two values left to differ, they could diverge.
 _PIECE = 2e7  # Entries read between two returns to Python.
 
 
@@ -202,7 +203,7 @@ def _write_row(
             change += value * value
             new.columns[end], new.values[end] = i, min(max(value, -1.0), 1.0)
             end += 1
-            if abs(value) > quiet * boxes.scale[i] and loud[0, 0] + 1 < len(loud):
+            if abs(value) > min(quiet * boxes.scale[i], _STRONG) and loud[0, 0] + 1 < len(loud):
                 loud[0, 0] += 1
                 loud[loud[0, 0], 0], loud[loud[0, 0], 1] = j, i
     new.starts[j + 1] = end
