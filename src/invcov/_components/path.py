@@ -34,7 +34,7 @@ def follow_path(
     for penalty in penalties:
         if solved:
             warm = partial(_start, list(solved), penalty)
-        latest = estimate(source, penalty, options, warm, earlier=solved[-1][1] if solved else None)
+        latest = estimate(source, penalty, options, warm)
         if latest.largest_piece >= _PREDICTED_SIZES.stop:
             solved.clear()
         solved.append((penalty, latest))

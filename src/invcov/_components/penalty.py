@@ -53,11 +53,10 @@ class GraphWeights:
         return self.tile(indices, indices)
 
     def tile(self, rows: Indices, columns: Indices) -> Floats:
-        """Both are rising."""
-        part = self.graph if len(rows) == self.graph.shape[0] else self.graph[rows]
-        factors = self.factors(
-            (part if len(columns) == part.shape[1] else part[:, columns]).toarray()
-        )
+        whole = np.arange(self.graph.shape[0])
+        part = self.graph if np.array_equal(rows, whole) else self.graph[rows]
+        part = part if np.array_equal(columns, whole) else part[:, columns]
+        factors = self.factors(part.toarray())
         return factors if self.base is None else factors * self.base.tile(rows, columns)
 
     def pairs(self, first: Indices, second: Indices) -> Floats:

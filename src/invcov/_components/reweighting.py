@@ -22,7 +22,7 @@ def adapt(source: Source, penalty: Penalty, first: Estimate, options: Options) -
     graph.data *= np.repeat(scale, np.diff(graph.indptr)) * scale[graph.indices]
     weights = GraphWeights(graph, _adaptive_factors, penalty.weights)
     reweighted = Penalty(penalty.alpha, weights, penalty.diagonal_weights, penalty.trace)
-    return estimate(source, reweighted, options, first.restricted, first.sets, first)
+    return estimate(source, reweighted, options, first.restricted, first.sets)
 
 
 def refit(source: Source, selected: Estimate, options: Options) -> Estimate:
@@ -30,7 +30,7 @@ def refit(source: Source, selected: Estimate, options: Options) -> Estimate:
     weights = GraphWeights(selected.sparse_precision(), _only_edges, None)
     penalty = Penalty(0.0, weights, np.zeros(source.size), 0.0)
     try:
-        return estimate(source, penalty, options, selected.restricted, selected.sets, selected)
+        return estimate(source, penalty, options, selected.restricted, selected.sets)
     except NoSolutionError:
         raise NoSolutionError(
             f"The refit does not exist: on the selected graph of {selected.n_edges} edges the "

@@ -77,7 +77,6 @@ class _Job(NamedTuple):
     penalty: Penalty
     options: Options
     warm: WarmStart | None
-    earlier: Estimate | None
 
 
 def estimate(
@@ -86,14 +85,12 @@ def estimate(
     options: Options,
     warm: WarmStart | None = None,
     sets: list[Indices] | None = None,
-    earlier: Estimate | None = None,
 ) -> Estimate:
     """Solve one penalty.
 
     Args:
-        warm: The start of a block in dense matrices.
+        warm: The start of a block in dense matrices. The other storages gain nothing from one.
         sets: Unions of the penalty's components, for a caller that knows them.
-        earlier: The start of a block in any other storage.
     """
     if (
         sets is None
@@ -108,7 +105,7 @@ def estimate(
     whole = len(sets) == 1 and len(sets[0]) == source.size
     tol = options.limits.tol * 0.99 / (sum(demands) or 1.0)
 
-    job = _Job(source, penalty, options, warm, earlier)
+    job = _Job(source, penalty, options, warm)
     tols = [options.limits.tol] if whole else [tol * demand for demand in demands]
 
     def solve_set(position: int, threads: int) -> Outcome:
@@ -194,16 +191,14 @@ def _solve_block(job: _Job, indices: Indices, tol: float, threads: int) -> Outco
             and options.solver in ("auto", "block")
             and not options.callback
         ):
-            return storage.solve_large(
-                source, job.penalty, indices, limits, job.earlier, threads, dense
-            )
+            return storage.solve_large(source, job.penalty, indices, limits, threads, dense)
         if size > memory.largest_component():
             raise source.refusal(size)
         return dense()
 
 
 def _solve_dense(job: _Job, indices: Indices, limits: Limits, threads: int) -> Outcome:
-    source, penalty, options, warm, _ = job
+    source, penalty, options, warm = job
     problem = penalty.problem(source.block(indices), indices)
     blas = threads if problem.size >= _THREADED_BLAS_SIZE else 1
     with blas_threads(blas) if problem.size > BUNDLE_SIZE else nullcontext():

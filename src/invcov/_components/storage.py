@@ -20,12 +20,12 @@ from scipy import sparse
 
 from invcov._base.types import Indices
 from invcov._components import memory
-from invcov._components.estimate import Estimate
 from invcov._components.pairs import PAIRS_PER_VARIABLE
 from invcov._components.penalty import GraphWeights, Penalty
 from invcov._components.sources import Source
 from invcov._solvers.driver import Limits, Method, Outcome, drive
 from invcov._solvers.large.certificate import SPARSE_JUDGE
+from invcov._solvers.large.ordering import by_likeness, by_links
 from invcov._solvers.large.problem import LargeProblem, Links, Overflow
 from invcov._solvers.large.streamed import streamed
 from invcov._solvers.large.thin import thin
@@ -38,7 +38,6 @@ def solve_large(
     penalty: Penalty,
     indices: Indices,
     limits: Limits,
-    earlier: Estimate | None,
     threads: int,
     solve_dense: Callable[[], Outcome],
 ) -> Outcome:
@@ -46,18 +45,23 @@ def solve_large(
     size, problem = len(indices), _large_problem(source, penalty, indices)
     fits_dense = size <= memory.largest_component()
     fits_streamed = size <= memory.largest_component(streamed=True)
-    start = None if earlier is None else earlier.sparse_precision()[indices][:, indices]
 
-    def attempt(method: Method) -> Outcome:
-        return drive(problem, method, limits, start, threads, judge=SPARSE_JUDGE)
+    def attempt(method: Method, order: Indices) -> Outcome:
+        arranged = _large_problem(source, penalty, indices[order])
+        outcome = drive(arranged, method, limits, None, threads, judge=SPARSE_JUDGE)
+        found = sparse.coo_array(outcome.certificate.precision)
+        precision = sparse.coo_array(
+            (found.data, (order[found.row], order[found.col])), found.shape
+        )
+        return outcome._replace(certificate=outcome.certificate._replace(precision=precision))
 
     def attempts() -> Iterator[Outcome]:
         if problem.links is not None:
             with suppress(Overflow):
-                yield attempt(thin)
+                yield attempt(thin, by_links(problem))
         if fits_streamed and (size > MEDIUM or not fits_dense):
             with suppress(Overflow):
-                yield attempt(streamed)
+                yield attempt(streamed, by_likeness(problem))
         if fits_dense:
             yield solve_dense()
 
@@ -75,7 +79,7 @@ def solve_large(
 def _large_problem(source: Source, penalty: Penalty, indices: Indices) -> LargeProblem:
     assert source.factor is not None
     return LargeProblem(
-        factor=source.factor if len(indices) == source.size else source.factor[indices],
+        factor=source.factor if _is_all(indices, source.size) else source.factor[indices],
         variances=source.diagonal[indices],
         diagonal_penalty=penalty.diagonal[indices],
         penalty_rows=partial(penalty.rows, indices),
@@ -83,6 +87,10 @@ def _large_problem(source: Source, penalty: Penalty, indices: Indices) -> LargeP
         links=_links(source, penalty, indices),
         memory=memory.free_bytes(),
     )
+
+
+def _is_all(indices: Indices, size: int) -> bool:
+    return np.array_equal(indices, np.arange(size))
 
 
 def _links(source: Source, penalty: Penalty, indices: Indices) -> Links | None:

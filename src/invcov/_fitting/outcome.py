@@ -39,7 +39,7 @@ def choose_and_fit(source: Source, examiner: Examiner, plan: Plan, progress: Pro
         if second.choice.chosen.n_edges and not second.choice.warnings:
             plan, selection = plan.fallback, second
     model, alpha, graph = selection.model, selection.choice.chosen.alpha, selection.choice.graph
-    if selection.choice.fit is not None and not plan.refit:
+    if selection.choice.fit is not None and not (plan.refit or plan.callback):
         return Outcome(plan, selection, model, alpha, selection.choice.fit)
     if graph is None:
         return Outcome(plan, selection, model, alpha, _fit(source, model, alpha, plan, progress))

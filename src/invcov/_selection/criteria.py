@@ -63,7 +63,8 @@ class _Criterion(Rule):
                 notices = walk.finish(alphas[len(walk.trials) :])
                 break
         walk.settle()
-        return Choice(walk.trials, walk.best, notices=notices)
+        best = walk.best
+        return Choice(walk.trials, best, notices=notices, fit=walk.costly_fits.get(best.alpha))
 
 
 class _Walk:
@@ -76,6 +77,7 @@ class _Walk:
     def __init__(self, search: Search, price: float, label: str) -> None:
         self._search, self.price, self._label = search, price, label
         self.trials: list[Trial] = []
+        self.costly_fits: dict[float, Estimate] = {}  # The best, if it is not worth making again.
 
     @property
     def best(self) -> Trial:
@@ -89,6 +91,9 @@ class _Walk:
                 self.trials.append(Trial.failed(alpha, result))
                 return
             self.trials.append(self._trial(alpha, result))
+            costly = result.largest_piece > _COSTLY_SIZE and not result.has_dual
+            if costly and self.best.alpha == alpha:
+                self.costly_fits = {alpha: result}
             yield result
 
     def settle(self) -> None:

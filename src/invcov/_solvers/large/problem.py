@@ -1,6 +1,5 @@
 """A problem whose S and R are never formed, and what its two storages share."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -96,14 +95,6 @@ class LargeProblem:
         entries = precision.tocoo()
         values = entries.data * (self.scale[entries.row] * self.scale[entries.col])
         return sparse.coo_array((values, (entries.row, entries.col)), entries.shape)
-
-    def regressions(self, precision: sparse.csr_array) -> sparse.coo_array:
-        """Each variable's coefficients on the unit-diagonal scale, without forbidden pairs."""
-        entries = precision.tocoo()
-        rows, columns = entries.row, entries.col
-        values = -entries.data / precision.diagonal()[rows] * self.scale[rows] / self.scale[columns]
-        kept = (rows != columns) & (self.penalty_pairs(rows, columns) < math.inf)
-        return sparse.coo_array((values[kept], (rows[kept], columns[kept])), entries.shape)
 
 
 def precision_of(coefficients: sparse.csr_array, diagonal: Floats) -> sparse.csr_array:

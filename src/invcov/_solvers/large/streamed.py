@@ -35,7 +35,7 @@ _MANY_SAMPLES = 128  # From here, computing a row of S costs more than the rest 
 class _Iterate:
     """W, and for each band the positions and values of its coefficients."""
 
-    def __init__(self, problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> None:
+    def __init__(self, problem: LargeProblem, threads: int) -> None:
         self.problem, self.threads, width = problem, threads, padded(problem.size)
         self.state = State(
             *aligned_arrays([(width, width), (BAND, width), (width,)], np.float32, np.zeros)
@@ -45,12 +45,8 @@ class _Iterate:
         self._kept: dict[int, Floats] = {}
         in_range = np.abs(np.log10(problem.variances)).max() < 25  # Of float32.
         self._may_keep = in_range and problem.factor.shape[1] >= _MANY_SAMPLES
-        shape = problem.size, problem.size
-        known = sparse.csr_array(shape if start is None else problem.regressions(start))
-        self.coefficients: list[tuple[Indices, Floats]] = []
-        for rows in problem.bands:
-            band = known[rows].tocoo()
-            self.coefficients.append((band.row.astype(np.intp) * width + band.col, band.data))
+        nothing = np.empty(0, np.intp), np.empty(0)
+        self.coefficients: list[tuple[Indices, Floats]] = [nothing] * len(problem.bands)
 
     def restart(self, kept: float) -> Pieces[None]:
         """Set W to `kept` times S off the diagonal."""
@@ -113,9 +109,9 @@ class _Iterate:
         return value, value
 
 
-def streamed(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
-    """Raises Overflow if K is not sparse. Only the coefficients are taken from `start`."""
-    iterate, share = _Iterate(problem, start, threads), COLD_SHRINK * share_inside_box(problem)
+def streamed(problem: LargeProblem, start: None, threads: int) -> Steps:
+    """Raises Overflow if K is not sparse."""
+    iterate, share = _Iterate(problem, threads), COLD_SHRINK * share_inside_box(problem)
     # With a nearly unpenalised pair, S moved towards its diagonal may be singular.
     floor = (share * problem.variances + problem.diagonal_penalty) * problem.scale**2
     strength = 1.0 if floor.min() > _LEAST_SHRINK else _FIRST_RAISE

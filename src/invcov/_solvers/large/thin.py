@@ -95,8 +95,8 @@ class _Iterate:
         return value, value
 
 
-def thin(problem: LargeProblem, start: sparse.csr_array | None, threads: int) -> Steps:
-    """Raises Overflow if W is not sparse. A start would save little, and is not used."""
+def thin(problem: LargeProblem, start: None, threads: int) -> Steps:
+    """Raises Overflow if W is not sparse."""
     iterate, threshold = _Iterate(problem), _FIRST_THRESHOLD
     raised = iterate.raised
     gap_per_error, record, idle = _USUAL_GAP_PER_ERROR, math.inf, 0
