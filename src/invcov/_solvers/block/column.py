@@ -35,7 +35,7 @@ from invcov._solvers.block.lasso import (
     solve_lasso,
 )
 from invcov._solvers.block.panel import Panel, refresh_proposal, wait_for_commits
-from invcov._solvers.block.rows import combine
+from invcov._solvers.block.rows import combine_either_way
 from invcov._solvers.block.state import State
 from invcov._solvers.problem import Problem
 
@@ -126,7 +126,8 @@ def solve_column(
                 regather(dual, members, count, k, gram)
         first, enough = solve_lasso(gram, count, order, vectors, accuracy, first)
         support = _keep_support(coefficients, panel, j, count, vectors[SOLUTION], members)
-        combine(dual, width, panel.supports[slot], panel.weights[slot], support, proposal)
+        rows, weights = panel.supports[slot], panel.weights[slot]
+        combine_either_way(dual, width, rows, weights, support, proposal, np.bool_(True))
         refresh_proposal(dual, panel, j, committed)
         violators, weight = _find_violators(proposal, coefficients, vectors)
         if not enough >= 0 or weight <= _VIOLATION_SLACK * max(enough, accuracy.noise * violators):

@@ -24,7 +24,7 @@ from invcov._kernels.simd import (
     total,
     where_above,
 )
-from invcov._solvers.block.rows import add_row, combine, dot
+from invcov._solvers.block.rows import add_row, combine, combine_either_way, dot
 
 _MAX_ITERATIONS = 500
 
@@ -72,7 +72,7 @@ def solve_lasso(
         store(direction, at, zero)
         store(slope, at, zero)
     previous = np.inf
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         distance, overlap, schur = _update_slope(vectors, width)
         first = max(first, distance)
         enough = min(accuracy.reduction * first, accuracy.safety * max(schur, 0.0) ** 2 * count)
@@ -84,7 +84,7 @@ def solve_lasso(
             steepest = load(slope, at)
             conjugate = steepest + momentum * load(direction, at)
             store(direction, at, where_above(magnitude(load(x, at)), zero, conjugate, steepest))
-        combine(gram, width, order, direction, count, image)
+        combine_either_way(gram, width, order, direction, count, image, iteration % 2 == 0)
         curvature = dot(direction, image, width)
         if not curvature > 0:
             break

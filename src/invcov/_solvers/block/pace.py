@@ -13,7 +13,7 @@ _MAX_RELAXATION = 1.9
 CAUTION = 1.2  # A certificate that comes too early costs more than a sweep too many.
 NEAR_SOLUTION = 0.1  # Larger changes are no guide to the rate, and unsafe to magnify.
 # Until a certificate has measured it: a constant, and a multiple of the rate of convergence.
-USUAL_GAP_PER_CHANGE = 0.015, 0.08
+USUAL_GAP_PER_CHANGE = 0.008, 0.06
 _WINDOW = 6
 _MANY_SWEEPS, _SLOW_RATE = 10, 0.4
 # Sweeps in which the change may fail to fall by a tenth: in float32, in float64, and exact.

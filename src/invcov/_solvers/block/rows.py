@@ -1,5 +1,9 @@
 """Arithmetic on rows whose length is a whole number of vectors."""
 
+from typing import Any
+
+import numpy as np
+
 from invcov._base.types import Floats, Indices
 from invcov._kernels.jit import subroutine
 from invcov._kernels.simd import LANES, load, splat, store, total
@@ -12,6 +16,14 @@ def combine(
     matrix: Floats, width: int, rows: Indices, weights: Floats, count: int, out: Floats
 ) -> None:
     """out = Σ weights[k] * matrix[rows[k]]. Both lists must run on to a multiple of four."""
+    combine_either_way(matrix, width, rows, weights, count, out, np.bool_(False))
+
+
+@subroutine
+def combine_either_way(
+    matrix: Floats, width: int, rows: Indices, weights: Floats, count: int, out: Floats, back: Any
+) -> None:
+    """Going back over rows that were just read finds the last of them still in the cache."""
     zero = splat(out, 0)
     if width <= _SHORT:
         for at in range(0, width, LANES):
@@ -25,7 +37,8 @@ def combine(
         return
     for at in range(0, width, LANES):
         store(out, at, zero)
-    for k in range(0, count, 4):
+    for done in range(0, count, 4):
+        k = (count - 1) // 4 * 4 - done if back else done
         a, b = splat(out, weights[k]), splat(out, weights[k + 1])
         c, d = splat(out, weights[k + 2]), splat(out, weights[k + 3])
         first, second = rows[k] * width, rows[k + 1] * width

@@ -14,6 +14,7 @@ from invcov._solvers.problem import Problem, Start, share_inside_box
 
 # Starting just inside the box keeps pairs that will not be edges out of the first working sets.
 COLD_SHRINK = 0.9
+_LATER = 0.8  # The weight in K of a pair's later regression.
 
 
 class State(NamedTuple):
@@ -103,7 +104,7 @@ def fill_state(
 def assemble_precision(
     state: State, scale: Floats, image: Floats, precision: Floats, start: int, stop: int
 ) -> None:
-    """Each pair has two estimates, one from each regression; K takes their mean."""
+    """Each pair has two estimates, one from each regression. The later one saw a better W."""
     coefficients, diagonal, width = state.coefficients, state.diagonal, len(state.diagonal)
     for top in range(start, stop, LANES):
         for left in range(0, top + 1, LANES):
@@ -111,8 +112,8 @@ def assemble_precision(
             transpose_tile(coefficients, left * width + top, width, image, left, width)
         for i in range(top, min(top + LANES, stop)):
             own, others, out = coefficients[i], image[i - top], precision[i]
-            pivot, unit = diagonal[i], -0.5 * scale[i]
+            pivot, unit = diagonal[i], -scale[i]
             for j in range(i):
-                both = own[j] * pivot + others[j] * diagonal[j]
+                both = own[j] * (_LATER * pivot) + others[j] * ((1 - _LATER) * diagonal[j])
                 out[j] = 0.0 if both == 0 else both * unit * scale[j]
             out[i] = pivot * scale[i] ** 2
