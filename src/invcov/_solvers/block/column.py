@@ -42,9 +42,8 @@ from invcov._solvers.problem import Problem
 _CENTRE, _LIMIT, _EXCESS = range(LASSO_ROWS, LASSO_ROWS + 3)
 _UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in float32.
 _NEAR_FACE = 0.02  # Of the penalty. A pair this close to a face may well become an edge.
-_VIOLATION_SLACK = 5.0  # Violators may weigh this many times the lasso's own error.
+_VIOLATION_SLACK = 10.0  # Violators may weigh this many times the lasso's own error.
 _MAX_ROUNDS = 100
-_NEARLY_ALL, _BOLD_GROWTH = 0.9, 6
 _ENTERING_SHARE = 64  # The longer the rows, the more a round costs beside its working set.
 
 
@@ -132,10 +131,7 @@ def solve_column(
         violators, weight = _find_violators(proposal, coefficients, vectors)
         if not enough >= 0 or weight <= _VIOLATION_SLACK * max(enough, accuracy.noise * violators):
             return enough >= 0
-        room = max(support, LANES, width // _ENTERING_SHARE)
-        if support >= max(_NEARLY_ALL * count, LANES):  # They hardly compete, so let more in.
-            room *= _BOLD_GROWTH
-        cut = _cut_for(excess, violators, weight, room)
+        cut = _cut_for(excess, violators, weight, max(support, LANES, width // _ENTERING_SHARE))
     return False
 
 
