@@ -85,10 +85,11 @@ class FormedSource(Source):
         everything = np.arange(self.size)
         if self.size <= BUNDLE_SIZE:
             return [everything]
-        sets = bundle(label_components(penalty.problem(self._matrix, everything)))
-        largest = len(sets[0]) if sets else 1
+        labels = label_components(penalty.problem(self._matrix, everything))
         # Carrying a few stray variables along costs less than copying the rest out and back.
-        return [everything] if largest > _NEARLY_ALL * self.size else sets
+        return (
+            [everything] if np.bincount(labels).max() > _NEARLY_ALL * self.size else bundle(labels)
+        )
 
     def block(self, indices: Indices) -> Floats:
         return submatrix(self._matrix, indices)
