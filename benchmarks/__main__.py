@@ -7,11 +7,12 @@ from pathlib import Path
 from benchmarks.common import Run
 
 BENCHMARKS = {
-    "race": "every solver and peer on ten large cases and two small ones",
-    "solver": "paths, small problems, threads, the share of LAPACK, and memory",
+    "race": "every solver and peer on ten large cases, two small ones and four others",
+    "solver": "paths, threads, the share of LAPACK, memory, and the start of the command",
     "scale": "many small components, and growth with p and n",
     "genome": "one giant component of real genes",
     "connected": "connected models of up to a million variables, beside BigQUIC",
+    "choosing": "selection and evidence on one giant component",
     "cliffs": "real data over sizes and alphas, for solves that cost more than their neighbours",
     "selection": "cross-validation, StARS and EBIC beside their peers",
     "evidence": "the study of which edges are real",

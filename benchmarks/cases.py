@@ -51,10 +51,27 @@ SMALL: dict[str, Case] = {
 
 
 def cases(quick: bool = False) -> dict[str, Case]:
-    return {"uniform-25": SMALL["uniform-25"]} if quick else _large_cases() | SMALL
+    if quick:
+        return {"uniform-25": SMALL["uniform-25"]}
+    return large_cases() | SMALL | _other_cases()
 
 
-def _large_cases() -> dict[str, Case]:
+def _other_cases() -> dict[str, Case]:
+    """They show whether the figures carry over."""
+    listed: dict[str, Case] = {
+        "uniform-1000": (lambda: uniform_correlation(1000, 300, 0.02, 5), 0.13)
+    }
+    if SHARED.exists():
+        listed["golub-1500"] = (
+            lambda: correlation(np.load(SHARED / "data/golub.npy")[:, :1500]),
+            0.6,
+        )
+        listed["bladder-800"] = lambda: correlation(genes()[:, :800]), 0.7
+        listed["stocks-60"] = lambda: correlation(stock_returns()[:, :60]), 0.2
+    return listed
+
+
+def large_cases() -> dict[str, Case]:
     if (SHARED / "yardstick.py").exists():
         listed = runpy.run_path(str(SHARED / "yardstick.py"))["CASES"]
         return {name: (make, alpha) for name, (make, alpha, _) in listed.items()}

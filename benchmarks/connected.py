@@ -20,7 +20,7 @@ _SIZES = (10_000, 30_000, 100_000)
 _AUTOREGRESSIVE = "autoregressive"
 
 
-def _draw(model: str, p: int) -> tuple[Any, float]:
+def draw(model: str, p: int) -> tuple[Any, float]:
     """Samples, and the penalty."""
     if model != _AUTOREGRESSIVE:
         giants = runpy.run_path(str(_GIANTS))
@@ -33,7 +33,7 @@ def _draw(model: str, p: int) -> tuple[Any, float]:
 
 
 def _measure(model: str, p: int) -> dict[str, Any]:
-    samples, alpha = _draw(model, p)
+    samples, alpha = draw(model, p)
     figures, network = measure_fit(samples, alpha, penalize_diagonal=True)
     if _GIANTS.exists():
         violation = runpy.run_path(str(_GIANTS))["violation"]
@@ -44,7 +44,7 @@ def _measure(model: str, p: int) -> dict[str, Any]:
 def _big_quic() -> str:
     if not (_GIANTS.exists() and r.has_package("BigQuic")):
         return "BigQUIC is not installed."
-    samples, alpha = _draw("chain", _SIZES[0])
+    samples, alpha = draw("chain", _SIZES[0])
     call = (
         f"{{BigQuic(X = S, lambda = {alpha}, numthreads = 2, epsilon = 1e-3, use_ram = TRUE)"
         "$precision_matrices[[1]] -> K; (sum(K != 0) - ncol(S)) / 2}"

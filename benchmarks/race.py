@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import invcov
-from benchmarks.cases import SMALL, cases, lower_bound, objective
+from benchmarks.cases import cases, large_cases, lower_bound, objective
 from benchmarks.common import Journal, Run, figure, geometric_mean, new_figure, table
 from benchmarks.isolated import isolated
 from benchmarks.peers import ADAPTERS, FROM_PYPI
@@ -41,7 +41,7 @@ def main(run: Run) -> None:
             if result["status"] == "ok":
                 needed.add(key, result["tolerance"])
     rows = [[name, *map(_cell, row.values())] for name, row in results.items()]
-    large = {name: row for name, row in results.items() if name not in SMALL}
+    large = {name: row for name, row in results.items() if name in large_cases()}
     run.report("race", table(["Case", *solvers], rows), _ratios(large or results))
     _plot(results).savefig(run.folder / "race.png")
 

@@ -1,6 +1,8 @@
-"""Properties of our own solvers: paths, small problems, threads, the share of LAPACK, memory."""
+"""Properties of our own solvers: paths, threads, the share of LAPACK, memory, start-up."""
 
 import statistics
+import subprocess
+import sys
 import time
 import tracemalloc
 import warnings
@@ -13,7 +15,7 @@ import numpy as np
 
 import invcov
 from benchmarks.cases import cases, uniform_correlation
-from benchmarks.common import Run, best_time, figure, table, timed
+from benchmarks.common import BUDGET, PAUSE, SHARED, Run, best_time, figure, table, timed
 from invcov._kernels import blocked
 
 Rows = Iterator[tuple[str, str]]
@@ -21,6 +23,8 @@ solve = partial(invcov.solve, penalize_diagonal=True)
 
 # Each path runs from this alpha down to that.
 _PATHS = {"stocks-0.05": (0.8, 0.05), "er692-0.5": (0.9, 0.3), "golub-0.15": (0.9, 0.15)}
+_THREADED = ("stocks-0.3", "stocks-0.05", "er692-0.5", "perturbed-500", "golub-0.5", "golub-0.15")
+_THREADED += ("uniform-n400-0.12", "uniform-n2400-0.03")
 
 
 def paths(run: Run, large: Any) -> Rows:
@@ -39,20 +43,42 @@ def paths(run: Run, large: Any) -> Rows:
         yield label, f"path {figure(warm)} s, cold solves {figure(cold)} s: {cold / warm:.1f}×"
 
 
-def small(run: Run, large: Any) -> Rows:
-    cov = uniform_correlation(25, 200, density=0.3)
-    for alpha in (0.1, 0.01):
-        times = [timed(partial(invcov.solve, cov, alpha))[0] for _ in range(500)]
-        yield f"p = 25, alpha {alpha}", f"median {figure(1e3 * statistics.median(times))} ms"
-
-
 def threads(run: Run, large: Any) -> Rows:
-    for n_jobs in (1, None):
-        job = partial(solve, large, 0.06, n_jobs=n_jobs)
-        seconds, began = best_time(job)[0], time.process_time()
-        wall = timed(job)[0]
-        busy = (time.process_time() - began) / wall
-        yield f"uniform at 0.06, n_jobs={n_jobs}", f"{figure(seconds)} s, {busy:.1f} cores busy"
+    listed = cases(run.quick)
+    for name in [name for name in _THREADED if name in listed] or list(listed):
+        make, alpha = listed[name]
+        job = partial(solve, make(), alpha, tol=1e-5)
+        job()
+        idle = _one_over_two(job, run.quick)
+        with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as hog:
+            try:
+                busy = _one_over_two(job, run.quick)
+            finally:
+                hog.kill()
+        yield f"Two threads, {name}", f"{idle:.2f}× as fast as one; {busy:.2f}× beside a busy core"
+
+
+def _one_over_two(job: Any, quick: bool) -> float:
+    """Medians of calls in turn, each after a pause."""
+    times: dict[int, list[float]] = {1: [], 2: []}
+    while len(times[1]) < (1 if quick else 11) and sum(times[1]) < BUDGET:
+        for n_jobs, spent in times.items():
+            time.sleep(PAUSE)
+            spent.append(timed(partial(job, n_jobs=n_jobs))[0])
+    return statistics.median(times[1]) / statistics.median(times[2])
+
+
+def command(run: Run, large: Any) -> Rows:
+    table = SHARED / "data/bfi.csv"
+    libraries = "import numba, pandas, scipy.linalg, scipy.sparse, scipy.special, typer"
+    jobs = {
+        "invcov fit bfi.csv": ["-m", "invcov", "fit", table],
+        "Importing its libraries alone": ["-c", libraries],
+    }
+    for label, arguments in jobs.items() if table.exists() and not run.quick else ():
+        job = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+        job()
+        yield label, f"{figure(statistics.median(timed(job)[0] for _ in range(9)))} s"
 
 
 def lapack(run: Run, large: Any) -> Rows:
@@ -94,7 +120,7 @@ def memory(run: Run, large: Any) -> Rows:
 
 def main(run: Run) -> None:
     large = uniform_correlation(*((100, 200) if run.quick else (2000, 400)))
-    parts = {part.__name__: part for part in (paths, small, threads, lapack, memory)}
+    parts = {part.__name__: part for part in (paths, threads, lapack, memory, command)}
     warnings.filterwarnings("ignore", ".*above tol=1e-12")  # That run only loads compiled code.
     rows = [row for name in run.chosen(parts) for row in parts[name](run, large)]
     run.report("solver", table(["Measurement", "Result"], rows))

@@ -9,6 +9,7 @@ from invcov._components import memory, sources, storage
 from invcov._components.reweighting import fit_on_graph
 from invcov._covariance.pearson import pearson
 from invcov._fitting.checks import check_options, check_penalty
+from invcov._selection import criteria
 from invcov._solvers.large import streamed
 from tests.judge import assert_optimal, chain, correlation, normal, penalty_matrix
 from tests.storages import STORAGES, assert_true_gap, start_with
@@ -104,6 +105,61 @@ def test_threads_do_not_change_a_bit(monkeypatch, name):
     start_with(monkeypatch, name, alone=True)
     one, two = (invcov.fit(samples, 0.4, n_jobs=n_jobs) for n_jobs in (1, 2))
     np.testing.assert_array_equal(one.precision.toarray(), two.precision.toarray())
+
+
+def test_a_sparse_w_is_stable_without_a_penalty(monkeypatch):
+    """With only the edges held symmetric, its rows drifted apart and diverged."""
+    samples = chain(500, 600, strength=0.7)[:, order := np.random.default_rng(0).permutation(600)]
+    graph = np.abs(np.subtract.outer(order, order)) == 1
+    start_with(monkeypatch, "thin", alone=True)
+    monkeypatch.setattr(storage, "by_links", lambda problem: np.arange(problem.size))
+    result = fit_on_graph(
+        sources.source_of(pearson(samples.T.copy())),
+        sparse.csr_array(graph),
+        check_penalty(0.0, 0.0, False, 600, None),
+        check_options("auto", 1e-7, None, None, None, None, None),
+    )
+    assert result.converged
+    penalty = np.where(graph | np.eye(600, dtype=bool), 0.0, np.inf)
+    assert_optimal(result.sparse_precision().toarray(), correlation(samples), penalty)
+
+
+@pytest.mark.parametrize(("name", "ordering"), [("thin", "by_links"), ("streamed", "by_likeness")])
+def test_neighbours_are_brought_together(monkeypatch, name, ordering):
+    modules = np.random.default_rng(0).permutation(1024) // 128
+    signs = np.random.default_rng(1).choice([-1, 1], 1024)
+    factors = chain(200, 8, strength=0.8)
+    samples = (factors[:, modules] + 0.6 * normal(200, 1024, 2)) * signs
+    orders, original = [], getattr(storage, ordering)
+
+    def stop(problem):
+        orders.append(original(problem))
+        raise KeyboardInterrupt
+
+    start_with(monkeypatch, name)
+    monkeypatch.setattr(storage, ordering, stop)
+    with pytest.raises(KeyboardInterrupt):
+        invcov.fit(samples, 0.5)
+    np.testing.assert_array_equal(np.sort(orders[0]), np.arange(1024))
+    assert np.mean(np.diff(modules[orders[0]]) == 0) > 0.7  # By chance, an eighth.
+
+
+@pytest.mark.filterwarnings("ignore::invcov.DataWarning")
+def test_a_long_path_screens_twice_and_keeps_its_best_fit(monkeypatch):
+    alphas, screenings, screen = np.geomspace(0.5, 0.2, 12), [], sources.screen
+    samples = chain(300, 200)
+    dense = invcov.fit(samples, alphas=alphas)
+    tried = start_with(monkeypatch, "thin", alone=True)
+    monkeypatch.setattr(criteria, "_COSTLY_SIZE", 100)
+    monkeypatch.setattr(sources, "screen", lambda *a, **k: screenings.append(a) or screen(*a, **k))
+    network = invcov.fit(samples, alphas=alphas)
+    assert len(screenings) == 2
+    assert network.alpha == dense.alpha
+    np.testing.assert_allclose(network.precision.toarray(), dense.precision.toarray(), atol=1e-3)
+    fitted = len(tried)
+    for alpha in network.selection["alpha"]:
+        invcov.fit(samples, alpha)
+    assert len(tried) == 2 * fitted
 
 
 def test_a_solution_too_dense_for_one_storage_goes_to_the_next(monkeypatch):

@@ -53,3 +53,12 @@ def test_cross_validation_says_when_it_leaves_out_given_alphas(monkeypatch):
     short = invcov.fit(noise, select="cv", alphas=alphas, random_state=0)
     assert len(short.selection) < 14
     assert len(stopped(short)) == 1
+
+
+def test_costly_cross_validation_goes_one_step_past_its_best(monkeypatch):
+    data = two_factors(60, noise=2.0)
+    whole = invcov.fit(data, select="cv", random_state=0)
+    monkeypatch.setattr(cross_validation, "_COSTLY_SIZE", 5)
+    short = invcov.fit(data, select="cv", random_state=0)
+    assert short.alpha == whole.alpha
+    assert whole.selection.alpha.min() < 0.7 * short.alpha < short.selection.alpha.min()

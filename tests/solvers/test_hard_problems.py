@@ -120,7 +120,7 @@ def test_auto_hands_over_when_block_stalls(monkeypatch, room, solver):
         yield next(original(*arguments))._replace(estimate=0.0)
 
     monkeypatch.setattr(auto, "block_while_sparse", stalling)
-    monkeypatch.setattr(split, "LARGEST_SMALL", 0)
+    monkeypatch.setattr(split.Options, "may_solve_at_once", False)
     monkeypatch.setattr(newton, "_MAX_ENTRIES", room)
     cov = correlation(chain(50, 40))
     solution = invcov.solve(cov, 0.05)

@@ -1,10 +1,13 @@
 """Small, easy problems are solved in one call, and all others go on to the driver."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import invcov
 from invcov._components import split
+from invcov._fitting.plain import plain_problem
+from invcov._solvers import small
 from tests.judge import assert_certified, chain, correlation
 
 
@@ -29,8 +32,48 @@ def test_a_path_starts_each_call_from_the_last(monkeypatch):
     assert sum(s.n_iter for s in path) < sum(invcov.solve(cov, a).n_iter for a in alphas)
 
 
-def test_a_dense_problem_is_left_to_the_driver(monkeypatch):
-    cov, answers, original = correlation(chain(300, 100)), [], split.solve_small
-    monkeypatch.setattr(split, "solve_small", lambda *given: answers.append(original(*given)))
-    assert_certified(invcov.solve(cov, 0.01), cov, 0.01)
-    assert answers == [None]
+@pytest.mark.parametrize("given", [np.asarray, pd.DataFrame])
+def test_a_dense_problem_is_tried_once_and_left_to_the_driver(monkeypatch, given):
+    cov, sweeps, original = correlation(chain(300, 100)), [], small._solve
+
+    def logged(*arguments):
+        sweeps.append((result := original(*arguments))[0])
+        return result
+
+    monkeypatch.setattr(small, "_solve", logged)
+    assert_certified(invcov.solve(given(cov), 0.01), cov, 0.01)
+    assert sweeps == [0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_way_in_changes_no_bit(seed):
+    rng = np.random.default_rng(seed)
+    p = int(rng.integers(3, 50))
+    units = 10 ** rng.uniform(-0.3, 0.3, p)
+    cov = np.corrcoef(chain(3 * p + 20, p, seed), rowvar=False) * np.outer(units, units)
+    cov = np.asfortranarray(cov) if seed % 2 else cov
+    options = {"trace": rng.choice([0.0, 0.1]), "penalize_diagonal": bool(seed % 3)}
+    assert plain_problem(cov, 0.15, *options.values())
+    quick, full = (invcov.solve(given, 0.15, **options) for given in (cov, pd.DataFrame(cov)))
+    np.testing.assert_array_equal(quick.precision, full.precision)
+    np.testing.assert_array_equal(quick.dual, full.dual)
+    for name in ("alpha", "objective", "gap", "converged", "n_iter", "solver"):
+        assert getattr(quick, name) == getattr(full, name)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "cause"),
+    [
+        ((2, 1), np.nan, "NaN"),
+        ((1, 2), np.inf, "NaN or infinity"),
+        ((1, 2), 0.99, "not symmetric"),
+        ((3, 3), -1.0, "negative variance"),
+        ((3, 3), np.nan, "NaN"),
+        ((0, 0), 1e80, "Rescale"),
+    ],
+)
+def test_the_quick_way_in_leaves_bad_input_to_the_checks(place, value, cause):
+    cov = correlation(chain(100, 6))
+    cov[place] = value
+    with pytest.raises(invcov.InputError, match=cause):
+        invcov.solve(cov, 0.1)

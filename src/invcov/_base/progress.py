@@ -1,7 +1,5 @@
 """A progress bar on standard error, where that is a terminal."""
 
-import os
-import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -56,24 +54,19 @@ def report(label: str, done: float) -> None:
         progress.detail(label, done)
 
 
-def _may_be_seen() -> bool:
-    """Rich has the last word, but takes a while to import."""
-    forced = "FORCE_COLOR" in os.environ or "TTY_COMPATIBLE" in os.environ
-    return forced or "IPython" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-
-
 @contextmanager
 def showing_progress(enabled: bool) -> Iterator[Progress]:
-    if not (enabled and _may_be_seen()):
+    if not enabled:
         yield Progress()
         return
-    from rich import progress
     from rich.console import Console
 
     console = Console(stderr=True)
     if not (console.is_terminal or console.is_jupyter):
         yield Progress()
         return
+    from rich import progress
+
     columns = (*progress.Progress.get_default_columns()[:3], progress.TimeElapsedColumn())
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         shown = Progress(bar)

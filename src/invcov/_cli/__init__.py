@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -66,6 +67,8 @@ def start() -> None:
     Collecting garbage among the libraries' objects, as they load and again at the exit, would be
     a quarter of a short run.
     """
+    # Idle OpenBLAS threads would spin for a tenth of a second, from the moment each copy loads.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         main()

@@ -119,7 +119,7 @@ def solve(
         return Solution(
             precision=best.precision,
             dual=best.dual,
-            alpha=float(alpha),
+            alpha=float(plain.penalty[0, 0]),
             objective=best.objective,
             gap=best.gap,
             converged=True,

@@ -221,8 +221,8 @@ def transpose_tile(
         side = 512 // source.dtype.bitwidth  # A square of whole vectors must fit in registers.
         line = ir.VectorType(context.get_value_type(source.dtype), side)
 
-        def address(kind: Any, array: Any, first: Any, step: Any, row: int, column: int) -> Any:
-            offset = builder.add(builder.mul(step, step.type(row)), step.type(column))
+        def address(kind: Any, array: Any, first: Any, step: Any, *, at: tuple[int, int]) -> Any:
+            offset = builder.add(builder.mul(step, step.type(at[0])), step.type(at[1]))
             vector = _address(context, builder, kind, array, builder.add(first, offset))
             return builder.bitcast(vector, line.as_pointer())
 
@@ -230,7 +230,7 @@ def transpose_tile(
         half = side // 2
         low = [lane // 2 + side * (lane % 2) for lane in range(side)]
         for top, left in itertools.product(range(0, LANES, side), repeat=2):
-            places = (address(source, *args[:3], top + r, left) for r in range(side))
+            places = (address(source, *args[:3], at=(top + r, left)) for r in range(side))
             rows = [builder.load(place, align=4) for place in places]
             for _ in range(half.bit_length()):
                 rows = [
@@ -239,7 +239,7 @@ def transpose_tile(
                     for shift in (0, half)
                 ]
             for r, row in enumerate(rows):
-                builder.store(row, address(target, *args[3:], left + r, top), align=4)
+                builder.store(row, address(target, *args[3:], at=(left + r, top)), align=4)
 
     index = types.intp
     return types.void(source, index, index, target, index, index), emit

@@ -14,6 +14,7 @@ from invcov._base.types import Floats, Indices
 from invcov._kernels.jit import as_index, lean_kernel, subroutine
 from invcov._kernels.linalg import mirror_rows, small_log_det
 from invcov._kernels.simd import LANES
+from invcov._kernels.threads import raise_if_interrupted
 from invcov._solvers.block.exact import sweep_exactly
 from invcov._solvers.block.pace import CAUTION, NEAR_SOLUTION, RELAXATION, USUAL_GAP_PER_CHANGE
 from invcov._solvers.block.state import COLD_SHRINK, State, assemble_precision, fill_state
@@ -29,6 +30,7 @@ _COLD = frozen(np.zeros((1, LARGEST_SMALL)))
 
 def solve_small(problem: Problem, start: Start | None, limits: Limits) -> Outcome | None:
     """Every row of the history has the time at which the whole solve ended."""
+    raise_if_interrupted()
     guess = (_COLD, _COLD) if start is None else (frozen(start.precision), frozen(start.dual))
     size, width = problem.size, -(-problem.size // LANES) * LANES
     precision, dual = np.empty((size, size)), np.empty((size, size))
@@ -56,7 +58,7 @@ def _solve(
     (precision, dual, estimates), (padded, rows, members) = answer, work
     size, width, zero = len(problem.scale), padded.shape[1], as_index(0)
     share = share_of_rows(problem, guess[1], zero, size)
-    if share == 0 or _has_few_links(problem):
+    if share == 0 or _is_only_pairs(problem):
         return 0, 0.0, 0.0, 0.0, 0.0
     state = State(padded[:width], padded[width : 2 * width], padded[-1])
     share *= COLD_SHRINK if len(guess[0]) == 1 else 1.0
@@ -100,11 +102,12 @@ def _solve(
 
 
 @subroutine
-def _has_few_links(problem: Problem) -> bool:
-    """So few that there may be a closed form."""
-    links = 0
+def _is_only_pairs(problem: Problem) -> bool:
+    """There is then a closed form."""
     for i in range(len(problem.scale)):
-        penalty = problem.penalty[min(i, len(problem.penalty) - 1)]
-        for j in range(i):
-            links += abs(problem.cov[i, j]) > penalty[j]
-    return 2 * links <= len(problem.scale)
+        penalty, links = problem.penalty[min(i, len(problem.penalty) - 1)], 0
+        for j in range(len(problem.scale)):
+            links += (abs(problem.cov[i, j]) > penalty[j]) & (i != j)
+        if links > 1:
+            return False
+    return True

@@ -42,7 +42,7 @@ from invcov._solvers.problem import Problem
 _CENTRE, _LIMIT, _EXCESS = range(LASSO_ROWS, LASSO_ROWS + 3)
 _UNBOUNDED = 1e15  # Stands for an infinite penalty; its square is finite in float32.
 _NEAR_FACE = 0.02  # Of the penalty. A pair this close to a face may well become an edge.
-_VIOLATION_SLACK = 10.0  # Violators may weigh this many times the lasso's own error.
+_VIOLATION_SLACK = 20.0  # Violators may weigh this many times the lasso's own error.
 _MAX_ROUNDS = 100
 _ENTERING_SHARE = 64  # The longer the rows, the more a round costs beside its working set.
 

@@ -48,8 +48,8 @@ class Accuracy(NamedTuple):
 
 
 ACCURACY: dict[type, Accuracy] = {
-    np.float32: Accuracy(reduction=5e-4, safety=1e-3, noise=1e-15),
-    np.float64: Accuracy(reduction=5e-4, safety=1e-3, noise=1e-32),
+    np.float32: Accuracy(reduction=1e-4, safety=1e-3, noise=1e-15),
+    np.float64: Accuracy(reduction=1e-4, safety=1e-3, noise=1e-32),
 }
 
 

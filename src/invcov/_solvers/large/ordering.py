@@ -47,7 +47,7 @@ def by_links(problem: LargeProblem) -> Indices:
 
 
 def _along_main_axis(points: Floats) -> Floats:
-    scores = np.random.default_rng(0).standard_normal(len(points), np.float32)
+    scores: Floats = np.random.default_rng(0).standard_normal(len(points), np.float32)
     for _ in range(_POWER_ITERATIONS):
         scores = points @ (scores @ points)
         scores /= np.abs(scores).max() or 1.0
