@@ -109,7 +109,8 @@ def test_threads_do_not_change_a_bit(monkeypatch, name):
 
 def test_a_sparse_w_is_stable_without_a_penalty(monkeypatch):
     """With only the edges held symmetric, its rows drifted apart and diverged."""
-    samples = chain(500, 600, strength=0.7)[:, order := np.random.default_rng(0).permutation(600)]
+    order = np.random.default_rng(0).permutation(600)
+    samples = chain(40, 600, strength=0.7)[:, order]
     graph = np.abs(np.subtract.outer(order, order)) == 1
     start_with(monkeypatch, "thin", alone=True)
     monkeypatch.setattr(storage, "by_links", lambda problem: np.arange(problem.size))
