@@ -87,9 +87,8 @@ class FormedSource(Source):
             return [everything]
         labels = label_components(penalty.problem(self._matrix, everything))
         # Carrying a few stray variables along costs less than copying the rest out and back.
-        return (
-            [everything] if np.bincount(labels).max() > _NEARLY_ALL * self.size else bundle(labels)
-        )
+        nearly_all = np.bincount(labels).max() > _NEARLY_ALL * self.size
+        return [everything] if nearly_all else bundle(labels)
 
     def block(self, indices: Indices) -> Floats:
         return submatrix(self._matrix, indices)

@@ -117,12 +117,12 @@ class CV(Rule):
             return
         grid = search.alphas or geometric_grid(search.largest_alpha(), _RATIO, _MAX_STEPS)
         costly = search.source.size > _COSTLY_SIZE
-        patience = 1 if costly else _PATIENCE
+        patience, first, later = (1, _ROUND // 2, 1) if costly else (_PATIENCE, _ROUND, _ROUND)
         while len(trials) < len(grid):
             past_best = len(trials) - 1 - trials.index(best_of(trials)) if trials else 0
             if trials and (trials[-1].error or past_best >= patience):
                 break
-            at_once = 1 if costly and trials else _ROUND // 2 if costly else _ROUND
+            at_once = later if trials else first
             yield grid[len(trials) :][: patience - past_best if past_best else at_once]
         best = best_of(trials)
         if not search.alphas and best not in (trials[0], trials[-1]):

@@ -57,7 +57,7 @@ def _stages(
 ) -> Steps:
     iterate, start = partial(_iterative_stages, problem, threads, max_support), None
     if isinstance(guess, Trend):
-        start = yield from iterate(predicted_state(problem, guess))
+        start = yield from iterate(predicted_state(problem, guess, threads))
         guess = guess.latest()
     if start is None and problem.size > _ALWAYS_EXACT:
         start = yield from iterate(initial_state(problem, guess, np.float32, threads))

@@ -33,7 +33,7 @@ from invcov._solvers.driver import Pieces
 from invcov._solvers.problem import Problem
 
 _PIECE_SECONDS = 0.1
-_LARGE_SCRATCH = 200
+_KEPT_SCRATCH = 200  # Below this size, making it anew for each sweep would show.
 _FIRST_PIECE = 1e8  # Columns times p²: a piece that is short even if its working sets are full.
 _REACH, _LEAST_REACH = 0.7, 1e-6  # Of the last sweep's typical move; and beyond rounding.
 _ROWS_OF_OVERHEAD = 20
@@ -78,7 +78,7 @@ class Sweeper:
             first = last
             if counters[FAILED] > tolerated:
                 return False
-        if stop == size >= _LARGE_SCRATCH:
+        if stop == size >= _KEPT_SCRATCH:
             self._scratches = []  # The certificate can use that memory.
         if counters[FAILED]:
             for j in (start + np.flatnonzero(np.isnan(self.changes[start:stop]))).tolist():

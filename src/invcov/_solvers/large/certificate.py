@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigsh
 
+from invcov._base.progress import report
 from invcov._kernels.blocked import gram
 from invcov._kernels.linalg import factor
 from invcov._solvers.certificate import EPSILON, Certificate
@@ -104,6 +105,7 @@ def share_inside_box(problem: LargeProblem) -> float:
             return float(np.fmin.reduce(ratios, initial=1.0))
         share, out = 1.0, np.empty((BAND, problem.size))
         for rows in problem.bands:
+            report("Finding a start", rows.start / problem.size)
             band, height = problem.band(rows, out, 1, rows.stop), rows.stop - rows.start
             ratios = band.penalty[:height, : rows.stop] / np.abs(out[:height, : rows.stop])
             np.fill_diagonal(ratios[:, rows], 1.0)
