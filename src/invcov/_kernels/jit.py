@@ -70,7 +70,7 @@ class _CompileNotice(event.Listener):
         if not self.given and module.startswith("invcov."):
             self.given = True
             logging.getLogger("invcov").warning(
-                "invcov is compiling for this machine, which takes up to about 10 s. "
+                "invcov is compiling for this machine, which takes up to about 15 s. "
                 "Later runs reuse the result."
             )
 
