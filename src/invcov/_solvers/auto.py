@@ -12,7 +12,7 @@ from invcov._kernels.linalg import inverse, mirror
 from invcov._solvers.block.feasibility import Unbounded, is_definite, lowest_eigenpair
 from invcov._solvers.block.solver import MAX_SUPPORT, block, block_while_sparse
 from invcov._solvers.certificate import Candidate, Certificate
-from invcov._solvers.components import BUNDLE_SIZE
+from invcov._solvers.components import BUNDLE_SIZE, is_only_pairs
 from invcov._solvers.driver import Feedback, Method, Step, Steps
 from invcov._solvers.newton import newton
 from invcov._solvers.problem import Problem, Start, Trend
@@ -22,7 +22,8 @@ CLOSED_FORM = "closed form"
 
 
 def auto(problem: Problem, start: Start | Trend | None, threads: int) -> Steps:
-    if _is_unpenalised(problem) or (start is None and _is_only_pairs(problem)):
+    only_pairs = start is None and problem.size <= BUNDLE_SIZE and is_only_pairs(problem)
+    if only_pairs or _is_unpenalised(problem):
         yield _closed_form(problem)
         return
     methods: list[Method] = [block_while_sparse, newton, sice]
@@ -54,16 +55,6 @@ def _is_unpenalised(problem: Problem) -> bool:
     if problem.size > 1 and problem.penalty[0, -1] > 0:
         return False
     return np.count_nonzero(problem.penalty) == np.count_nonzero(problem.penalty.diagonal())
-
-
-def _is_only_pairs(problem: Problem) -> bool:
-    if problem.size > BUNDLE_SIZE:
-        return False
-    linked = np.abs(problem.cov) > problem.penalty
-    if np.count_nonzero(linked) > 2 * problem.size:
-        return False
-    linked.ravel()[:: problem.size + 1] = False
-    return bool(linked.sum(axis=1).max() <= 1)
 
 
 def _closed_form(problem: Problem) -> Step:

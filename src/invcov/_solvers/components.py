@@ -35,6 +35,18 @@ def bundle(labels: Indices) -> list[Indices]:
 
 
 @lean_kernel
+def is_only_pairs(problem: Problem) -> bool:
+    """Whether no component has over two variables. There is then a closed form."""
+    for i in range(len(problem.scale)):
+        penalty, links = problem.penalty[min(i, len(problem.penalty) - 1)], 0
+        for j in range(len(problem.scale)):
+            links += (abs(problem.cov[i, j]) > penalty[j]) & (i != j)
+        if links > 1:
+            return False
+    return True
+
+
+@lean_kernel
 def _search(cov: Floats, penalty: Floats, queue: Indices, labels: Indices) -> None:
     """Breadth first. queue[:reached] holds the variables reached, and the rest are still sought.
 

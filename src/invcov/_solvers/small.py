@@ -11,7 +11,7 @@ import numpy as np
 
 from invcov._base.matrices import frozen
 from invcov._base.types import Floats, Indices
-from invcov._kernels.jit import as_index, lean_kernel, subroutine
+from invcov._kernels.jit import as_index, lean_kernel
 from invcov._kernels.linalg import mirror_rows, small_log_det
 from invcov._kernels.simd import LANES
 from invcov._kernels.threads import raise_if_interrupted
@@ -19,6 +19,7 @@ from invcov._solvers.block.exact import sweep_exactly
 from invcov._solvers.block.pace import CAUTION, NEAR_SOLUTION, RELAXATION, USUAL_GAP_PER_CHANGE
 from invcov._solvers.block.state import COLD_SHRINK, State, assemble_precision, fill_state
 from invcov._solvers.certificate import EPSILON, Certificate, fill_dual
+from invcov._solvers.components import is_only_pairs
 from invcov._solvers.driver import Limits, Outcome, Record
 from invcov._solvers.problem import Problem, Start, share_of_rows
 
@@ -58,7 +59,7 @@ def _solve(
     (precision, dual, estimates), (padded, rows, members) = answer, work
     size, width, zero = len(problem.scale), padded.shape[1], as_index(0)
     share = share_of_rows(problem, guess[1], zero, size)
-    if share == 0 or _is_only_pairs(problem):
+    if share == 0 or is_only_pairs(problem):
         return 0, 0.0, 0.0, 0.0, 0.0
     state = State(padded[:width], padded[width : 2 * width], padded[-1])
     share *= COLD_SHRINK if len(guess[0]) == 1 else 1.0
@@ -99,15 +100,3 @@ def _solve(
             break
         measured = CAUTION * gap / change
     return 0, 0.0, 0.0, 0.0, 0.0
-
-
-@subroutine
-def _is_only_pairs(problem: Problem) -> bool:
-    """There is then a closed form."""
-    for i in range(len(problem.scale)):
-        penalty, links = problem.penalty[min(i, len(problem.penalty) - 1)], 0
-        for j in range(len(problem.scale)):
-            links += (abs(problem.cov[i, j]) > penalty[j]) & (i != j)
-        if links > 1:
-            return False
-    return True
