@@ -100,7 +100,7 @@ def test_a_fit_on_a_given_graph(monkeypatch, name, alpha):
 
 
 @pytest.mark.parametrize("name", LARGE)
-def test_threads_do_not_change_a_bit(monkeypatch, name):
+def test_threads_do_not_change_a_bit(monkeypatch, always_shared, name):
     samples = chain(100, 700)
     start_with(monkeypatch, name, alone=True)
     one, two = (invcov.fit(samples, 0.4, n_jobs=n_jobs) for n_jobs in (1, 2))

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import invcov
 from invcov._kernels import threads
-from invcov._solvers.block import sharing, sweep
+from invcov._solvers.block import sweep
 from tests.judge import assert_certified, chain, correlation, normal
 
 COV = correlation(chain(150, 640) + normal(150, 1, seed=1))
@@ -21,7 +21,7 @@ two_cores = pytest.mark.skipif(threads.thread_budget(None) < 2, reason="needs tw
 
 
 @pytest.fixture
-def sweeping_threads(monkeypatch):
+def sweeping_threads(monkeypatch, always_shared):
     seen, original = set(), sweep._take_columns
 
     def spy(*arguments):
@@ -29,9 +29,6 @@ def sweeping_threads(monkeypatch):
         return original(*arguments)
 
     monkeypatch.setattr(sweep, "_take_columns", spy)
-    monkeypatch.setattr(sharing, "_REST", 0.0)
-    monkeypatch.setattr(sharing, "_LONG_COLUMN", 0.0)
-    monkeypatch.setattr(sharing._Machine, "alone_until", 0.0)
     return seen
 
 

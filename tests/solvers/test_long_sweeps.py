@@ -100,7 +100,7 @@ def test_genes_under_a_dominant_factor_need_no_exact_columns(monkeypatch):
         )
 
 
-def test_eight_threads_stay_within_the_budget_and_change_no_bit(monkeypatch):
+def test_eight_threads_stay_within_the_budget_and_change_no_bit(monkeypatch, always_shared):
     cov, tol = correlation(normal(800, 240)), 1e-11
     monkeypatch.setattr(solver, "exact_sweeper", None)
     alone = invcov.solve(cov, 0.02, tol=tol, n_jobs=1)
