@@ -41,7 +41,7 @@ def main(run: Run) -> None:
             if result["status"] == "ok":
                 needed.add(key, result["tolerance"])
     rows = [[name, *map(_cell, row.values())] for name, row in results.items()]
-    large = {name: row for name, row in results.items() if name in large_cases()}
+    large = {name: results[name] for name in large_cases() if name in results}
     run.report("race", table(["Case", *solvers], rows), _ratios(large or results))
     _plot(results).savefig(run.folder / "race.png")
 

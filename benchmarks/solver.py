@@ -69,13 +69,13 @@ def _one_over_two(job: Any, quick: bool) -> float:
 
 
 def command(run: Run, large: Any) -> Rows:
-    table = SHARED / "data/bfi.csv"
+    file = SHARED / "data/bfi.csv"
     libraries = "import numba, pandas, scipy.linalg, scipy.sparse, scipy.special, typer"
     jobs = {
-        "invcov fit bfi.csv": ["-m", "invcov", "fit", table],
+        "invcov fit bfi.csv": ["-m", "invcov", "fit", file],
         "Importing its libraries alone": ["-c", libraries],
     }
-    for label, arguments in jobs.items() if table.exists() and not run.quick else ():
+    for label, arguments in jobs.items() if file.exists() and not run.quick else ():
         job = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
         job()
         yield label, f"{figure(statistics.median(timed(job)[0] for _ in range(9)))} s"

@@ -40,8 +40,10 @@ class Sharing:
             return 1, size
         if seconds is None and size < _SHARED_AT_ONCE:
             return 1, first + self._trial_end
-        if seconds is not None and (seconds * size < _SHORT_SWEEP or seconds > _LONG_COLUMN):
-            return self.threads if seconds > _LONG_COLUMN else 1, size
+        if seconds is not None and seconds > _LONG_COLUMN:
+            return self.threads, size
+        if seconds is not None and seconds * size < _SHORT_SWEEP:
+            return 1, size
         trying = self._is_trial and first < self._trial_end
         threads = self.threads if _Machine.sharing_pays != trying else 1
         return threads, self._trial_end if trying else size
